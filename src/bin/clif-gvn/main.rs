@@ -1,0 +1,3 @@
+//! The `clif-gvn` command.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! Congruence closure over plain labelled graphs.
