@@ -1,0 +1,254 @@
+//! The labelled graph that every algorithm reads.
+
+use super::signature::{Head, Kind, Signature};
+use cranelift_entity::{EntityRef, entity_impl};
+use std::fmt;
+use std::ops::Range;
+
+/// A node of a graph. Nodes are numbered from zero in the order they were added.
+///
+/// As with a slice index, a method panics when given a node that its graph does not have.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Node(u32);
+entity_impl!(Node, "n");
+
+/// An operator or a name. Keep labels small and dense: some algorithms index arrays by them.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Label(u32);
+entity_impl!(Label, "l");
+
+impl Node {
+    /// Ends a linked list of nodes.
+    pub(super) const NONE: Self = Self(u32::MAX);
+
+    #[inline]
+    pub(super) fn at(index: usize) -> Self {
+        Self(index as u32)
+    }
+}
+
+/// The error of an algorithm that needs an acyclic graph.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Cycle {
+    /// A node on the cycle.
+    pub node: Node,
+}
+
+impl fmt::Display for Cycle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "node {} lies on a cycle", self.node)
+    }
+}
+
+impl std::error::Error for Cycle {}
+
+#[derive(Clone, Copy, Debug)]
+struct Vertex {
+    head: Head,
+    first_edge: u32,
+}
+
+/// A directed graph with labelled nodes, of up to 2³² − 1 nodes and as many edges.
+///
+/// Two nodes are *congruent* when they have the same label and the same number of successors,
+/// and their successors are equal: position by position if both are ordered, or as multisets if
+/// both are unordered. A variable is congruent to no other node.
+///
+/// ```
+/// use clif_gvn::congruence::{Graph, Label};
+///
+/// let mut graph = Graph::default();
+/// let x = graph.add_variable();
+/// let square = graph.add(Label::from_u32(0), &[x, x]);
+/// assert_eq!(graph.successors(square), [x, x]);
+/// assert_eq!(graph.label(x), None);
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Graph {
+    vertices: Vec<Vertex>,
+    edges: Vec<Node>,
+    /// Whether some node may precede one of its successors.
+    has_forward_edge: bool,
+}
+
+impl Graph {
+    /// Removes every node and keeps the allocations.
+    pub fn clear(&mut self) {
+        self.vertices.clear();
+        self.edges.clear();
+        self.has_forward_edge = false;
+    }
+
+    /// The number of nodes.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.vertices.len()
+    }
+
+    /// Whether there are no nodes.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.vertices.is_empty()
+    }
+
+    /// Every node, in the order added.
+    #[inline]
+    pub fn nodes(&self) -> impl DoubleEndedIterator<Item = Node> + ExactSizeIterator + use<> {
+        (0..self.len() as u32).map(Node)
+    }
+
+    /// Adds a node whose successors are ordered. With none, it is a named leaf.
+    #[inline]
+    pub fn add(&mut self, label: Label, successors: &[Node]) -> Node {
+        self.push(Signature::new(Kind::Ordered, label, successors))
+    }
+
+    /// Adds a node for which the order of the successors does not matter.
+    #[inline]
+    pub fn add_unordered(&mut self, label: Label, successors: &[Node]) -> Node {
+        self.push(Signature::new(Kind::Unordered, label, successors))
+    }
+
+    /// Adds a leaf that is congruent to no other node.
+    #[inline]
+    pub fn add_variable(&mut self) -> Node {
+        self.push(Signature::VARIABLE)
+    }
+
+    /// Redirects the edge at `position` of `node` to `target`. This is how cycles are made.
+    ///
+    /// # Panics
+    ///
+    /// If `node` has no such edge.
+    pub fn set_successor(&mut self, node: Node, position: usize, target: Node) {
+        assert!(target.index() < self.len(), "{target} is not in the graph");
+        let edges = self.edge_range(node);
+        self.edges[edges][position] = target;
+        self.has_forward_edge |= target >= node;
+    }
+
+    /// The label of `node`, or `None` for a variable.
+    #[inline]
+    pub fn label(&self, node: Node) -> Option<Label> {
+        let head = self.head(node);
+        (head.kind() != Kind::Variable).then_some(head.label())
+    }
+
+    /// The successors of `node`, in the order given.
+    #[inline]
+    pub fn successors(&self, node: Node) -> &[Node] {
+        &self.edges[self.edge_range(node)]
+    }
+
+    #[inline]
+    pub(super) fn head(&self, node: Node) -> Head {
+        self.vertices[node.index()].head
+    }
+
+    #[inline]
+    pub(super) fn signature(&self, node: Node) -> Signature<'_> {
+        Signature {
+            head: self.head(node),
+            successors: self.successors(node),
+        }
+    }
+
+    /// Edges are numbered from zero, node by node.
+    #[inline]
+    pub(super) fn edge_range(&self, node: Node) -> Range<usize> {
+        let Vertex { head, first_edge } = self.vertices[node.index()];
+        first_edge as usize..first_edge as usize + head.arity()
+    }
+
+    #[inline(always)]
+    pub(super) fn push(&mut self, signature: Signature<'_>) -> Node {
+        let Signature { head, successors } = signature;
+        let limit = u32::MAX as usize;
+        assert!(
+            self.len() < limit && self.edges.len() + successors.len() < limit,
+            "the graph is full"
+        );
+        let node = Node::at(self.len());
+        let first_edge = self.edges.len() as u32;
+        for &successor in successors {
+            assert!(successor < node, "a successor is not in the graph");
+            self.edges.push(successor);
+        }
+        self.vertices.push(Vertex { head, first_edge });
+        node
+    }
+
+    /// Removes the newest node, to which no edge may lead.
+    #[inline]
+    pub(super) fn pop(&mut self) {
+        if let Some(vertex) = self.vertices.pop() {
+            self.edges.truncate(vertex.first_edge as usize);
+        }
+    }
+
+    /// Whether the order of addition already puts successors before their users.
+    pub(super) fn is_bottom_up(&self) -> bool {
+        !self.has_forward_edge
+    }
+}
+
+/// Orders the nodes of a graph so that successors come before their users.
+#[derive(Debug, Default)]
+pub(super) struct BottomUp {
+    order: Vec<Node>,
+    visits: Vec<Visit>,
+    /// The open nodes, each with the number of its edges followed so far.
+    path: Vec<(Node, u32)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Visit {
+    New,
+    Open,
+    Done,
+}
+
+impl BottomUp {
+    pub(super) fn run(&mut self, graph: &Graph) -> Result<&[Node], Cycle> {
+        self.order.clear();
+        if graph.is_bottom_up() {
+            self.order.extend(graph.nodes());
+            return Ok(&self.order);
+        }
+        self.path.clear();
+        refill(&mut self.visits, graph.len(), Visit::New);
+        for root in graph.nodes() {
+            self.enter(root)?;
+            while let Some((node, followed)) = self.path.pop() {
+                if let Some(&next) = graph.successors(node).get(followed as usize) {
+                    self.path.push((node, followed + 1));
+                    self.enter(next)?;
+                } else {
+                    self.visits[node.index()] = Visit::Done;
+                    self.order.push(node);
+                }
+            }
+        }
+        Ok(&self.order)
+    }
+
+    fn enter(&mut self, node: Node) -> Result<(), Cycle> {
+        match self.visits[node.index()] {
+            Visit::New => {
+                self.visits[node.index()] = Visit::Open;
+                self.path.push((node, 0));
+            }
+            Visit::Open => return Err(Cycle { node }),
+            Visit::Done => {}
+        }
+        Ok(())
+    }
+}
+
+/// Makes `vector` hold `len` copies of `value`, in its present allocation if that suffices.
+#[inline]
+pub(super) fn refill<T: Clone>(vector: &mut Vec<T>, len: usize, value: T) {
+    vector.clear();
+    vector.resize(len, value);
+}
