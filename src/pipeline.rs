@@ -3,7 +3,7 @@
 use crate::{Options, Remark, Stats};
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;
-use cranelift_codegen::isa::{IsaBuilder, OwnedTargetIsa, TargetIsa};
+use cranelift_codegen::isa::{self, OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{CodegenError, CodegenResult, CompileError, CompiledCode, Context};
 
@@ -81,7 +81,7 @@ impl Gvn {
         flags
             .set("enable_nan_canonicalization", "false")
             .map_err(unsupported)?;
-        IsaBuilder::from_target_isa(isa).finish(settings::Flags::new(flags))
+        isa::Builder::from_target_isa(isa).finish(settings::Flags::new(flags))
     }
 
     /// Stands in for `Context::compile`.

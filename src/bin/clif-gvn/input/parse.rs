@@ -1,0 +1,147 @@
+//! Parses and verifies CLIF, with errors that name the file and the line.
+
+use super::limits;
+use crate::target::{self, Target};
+use crate::{output, panics};
+use anyhow::{Context, Result, anyhow, bail};
+use cranelift_codegen::ir::Function;
+use cranelift_codegen::isa::{OwnedTargetIsa, TargetIsa};
+use cranelift_codegen::settings::{Flags, FlagsOrIsa};
+use cranelift_codegen::verify_function;
+use cranelift_reader::{Details, IsaSpec, ParseOptions, ParseResult, TestFile, parse_test};
+
+/// How Wasmtime starts each file that it emits.
+const WASMTIME_BANNER: &str = ";; Intermediate Representation of function <";
+
+/// Settings that Wasmtime's IR relies on, and that its files do not state.
+const WASMTIME_SETTINGS: &[&str] = &["preserve_frame_pointers", "enable_multi_ret_implicit_sret"];
+
+/// The most of a source line that an error quotes.
+const QUOTED_CHARS: usize = 120;
+
+/// A parsed file.
+pub struct ClifFile<'a> {
+    pub name: &'a str,
+    pub parsed: TestFile<'a>,
+    /// The shared settings that the file asks for.
+    pub flags: Flags,
+    /// Wasmtime's name for the function, if Wasmtime wrote the file.
+    symbol: Option<&'a str>,
+}
+
+/// A function, and where its parts stand in the file.
+pub type Entry<'a> = (Function, Details<'a>);
+
+impl<'a> ClifFile<'a> {
+    pub fn parse(name: &'a str, text: &'a str) -> Result<Self> {
+        limits::check_numbers(name, text)?;
+        let parsed = match read(text) {
+            Ok(Ok(parsed)) => parsed,
+            Ok(Err(error)) => bail!(at(name, text, error.location.line_number, &error.message)),
+            Err(panic) => bail!(at(name, text, line_of_panic(text), &panic.to_string())),
+        };
+        let symbol = wasmtime_symbol(text);
+        let flags = match &parsed.isa_spec {
+            IsaSpec::None(flags) => flags,
+            IsaSpec::Some(isas) => isas[0].flags(),
+        };
+        let flags = match symbol {
+            Some(_) => target::amend_flags(flags, WASMTIME_SETTINGS)?,
+            None => flags.clone(),
+        };
+        Ok(Self {
+            name,
+            symbol: symbol.filter(|_| parsed.functions.len() == 1),
+            parsed,
+            flags,
+        })
+    }
+
+    /// The file's `target` lines.
+    pub fn targets(&self) -> &[OwnedTargetIsa] {
+        match &self.parsed.isa_spec {
+            IsaSpec::None(_) => &[],
+            IsaSpec::Some(isas) => isas,
+        }
+    }
+
+    /// Warns when the host stands in for the machines that the file names.
+    pub fn warn_if_foreign(&self, target: &Target, isa: &dyn TargetIsa) {
+        let differs = |own: &OwnedTargetIsa| own.name() != isa.name();
+        if let [own, ..] = self.targets()
+            && !target.explicit
+            && self.targets().iter().all(differs)
+        {
+            let (name, own) = (self.name, own.triple().architecture);
+            let message = format!("{name} is for {own}; compiling for the host without --target");
+            output::diagnose("warning", message);
+        }
+    }
+
+    /// What to call `func` in a report.
+    pub fn name_of(&self, func: &Function) -> String {
+        self.symbol
+            .map_or_else(|| func.name.to_string(), output::one_line)
+    }
+
+    /// `FILE:LINE: FUNCTION`, to put before a message.
+    pub fn place_of(&self, (func, details): &Entry) -> String {
+        let line = details.location.line_number;
+        format!("{}:{line}: {}", self.name, self.name_of(func))
+    }
+
+    /// Holds a function to Cranelift's verifier.
+    pub fn verify(&self, entry: &Entry, flags: FlagsOrIsa) -> Result<()> {
+        let (func, details) = entry;
+        let verdict = panics::catch("the verifier", || Ok(verify_function(func, flags)));
+        let Err(errors) = verdict.with_context(|| self.place_of(entry))? else {
+            return Ok(());
+        };
+        let error = errors.0.first().context("the verifier gave no reason")?;
+        let location = details.map.location(error.location);
+        Err(anyhow!(
+            "{}:{}: {} fails the verifier: {error}",
+            self.name,
+            location.unwrap_or(details.location).line_number,
+            self.name_of(func),
+        ))
+    }
+}
+
+/// The symbol in the first line of a file that Wasmtime emitted.
+fn wasmtime_symbol(text: &str) -> Option<&str> {
+    let first = text.trim_start().lines().next()?.trim_end();
+    first.strip_prefix(WASMTIME_BANNER)?.strip_suffix(">:")
+}
+
+/// The outer error is a panic, and the inner one a syntax error.
+fn read(text: &str) -> Result<ParseResult<TestFile<'_>>> {
+    let options = ParseOptions {
+        unwind_info: true,
+        ..ParseOptions::default()
+    };
+    panics::catch("Cranelift's parser", || Ok(parse_test(text, options)))
+}
+
+/// A panic names no line, so look for the shortest start of the file that causes it.
+fn line_of_panic(text: &str) -> usize {
+    let ends: Vec<usize> = text.match_indices('\n').map(|(end, _)| end).collect();
+    ends.partition_point(|&end| read(&text[..end]).is_ok()) + 1
+}
+
+/// `message` with its place, and the line that it is about.
+fn at(name: &str, text: &str, line: usize, message: &str) -> String {
+    let line = line.max(1);
+    let source = text.lines().nth(line - 1).unwrap_or_default();
+    let code = source.split([';', '"']).next().unwrap_or_default();
+    let stray = code
+        .chars()
+        .find(|c| !c.is_ascii_graphic() && !c.is_ascii_whitespace())
+        .map(|c| format!(" (U+{:04X} is allowed only in a comment)", u32::from(c)));
+    let quoted: String = source.trim().chars().take(QUOTED_CHARS).collect();
+    format!(
+        "{name}:{line}: {message}{}\n    {}",
+        stray.unwrap_or_default(),
+        output::one_line(&quoted)
+    )
+}
