@@ -8,6 +8,8 @@ mod pass;
 mod print;
 mod size;
 mod target;
+mod test;
+mod verify;
 
 use anyhow::Result;
 use clap::{Parser, Subcommand};
@@ -30,6 +32,8 @@ enum Command {
     Opt(opt::Args),
     /// Compare code size with Cranelift's own optimization levels
     Size(size::Args),
+    /// Run filetests
+    Test(test::Args),
 }
 
 fn main() -> ExitCode {
@@ -49,5 +53,6 @@ fn run(command: &Command) -> Result<ExitCode> {
     match command {
         Command::Opt(args) => opt::run(args).map(|()| ExitCode::SUCCESS),
         Command::Size(args) => size::run(args).map(|()| ExitCode::SUCCESS),
+        Command::Test(args) => test::run(args),
     }
 }

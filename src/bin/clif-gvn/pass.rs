@@ -1,13 +1,13 @@
 //! The flags that steer the pass, and its checked entry points.
 
-use crate::{output, panics};
+use crate::{output, panics, verify};
 use anyhow::{Context as _, Result, anyhow};
 use clif_gvn::{BoundPromise, Goal, Gvn, Options, Stage};
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_codegen::settings::FlagsOrIsa;
-use cranelift_codegen::{CodegenError, Context, verify_function};
+use cranelift_codegen::{CodegenError, Context};
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -149,7 +149,7 @@ pub fn load(ctx: &mut Context, func: &Function) {
 /// Runs the pass alone, and verifies its output.
 pub fn run(gvn: &mut Gvn, func: &mut Function, flags: FlagsOrIsa) -> Result<()> {
     panics::catch("the pass", || gvn.run(func).map_err(explain))?;
-    verify_output(func, flags)
+    verify::check_output(func, flags)
 }
 
 /// Runs the pipeline up to the back end, and verifies its output.
@@ -158,10 +158,10 @@ pub fn prepare(gvn: &mut Gvn, ctx: &mut Context, isa: &dyn TargetIsa) -> Result<
         let result = gvn.prepare(ctx, isa, &mut ControlPlane::default());
         result.map_err(explain)
     })?;
-    verify_output(&ctx.func, isa.into())
+    verify::check_output(&ctx.func, isa.into())
 }
 
-/// Compiles with the pass, and gives the bytes of code. Follow it with [`verify_output`].
+/// Compiles with the pass, and gives the bytes of code. Follow it with [`verify::check_output`].
 pub fn compile(gvn: &mut Gvn, ctx: &mut Context, isa: &dyn TargetIsa) -> Result<usize> {
     panics::catch("the compiler", || {
         let code = gvn.compile(ctx, isa, &mut ControlPlane::default());
@@ -179,14 +179,6 @@ pub fn compile_stock(ctx: &mut Context, isa: &dyn TargetIsa) -> Result<usize> {
     // A compile that stopped midway leaves the register allocator's state behind.
     .inspect_err(|_| *ctx = Context::new())
     .with_context(|| format!("cannot be compiled for {}", isa.triple()))
-}
-
-/// Holds what the pass produced to Cranelift's verifier.
-pub fn verify_output(func: &Function, flags: FlagsOrIsa) -> Result<()> {
-    panics::catch("the verifier", || {
-        verify_function(func, flags).map_err(|errors| explain(errors.into()))
-    })
-    .context("the pass produced invalid IR, which is a bug in clif-gvn")
 }
 
 /// `CodegenError` prints verifier errors as just "Verifier errors".

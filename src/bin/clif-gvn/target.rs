@@ -78,6 +78,11 @@ impl Target {
         self.finish(&self.machine, file)
     }
 
+    /// The same for a machine that a file names.
+    pub fn adopt(&self, own: &dyn TargetIsa) -> Result<OwnedTargetIsa> {
+        self.finish(&isa::Builder::from_target_isa(own), own.flags())
+    }
+
     fn finish(&self, machine: &isa::Builder, file: &Flags) -> Result<OwnedTargetIsa> {
         let flags = amend_flags(
             &self.flags(file)?,

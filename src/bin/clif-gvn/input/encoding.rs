@@ -76,7 +76,6 @@ fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
         .map_err(|_| damaged())
 }
 
-#[expect(dead_code, reason = "for `test --bless`")]
 impl Encoding {
     /// The bytes that save `text` the same way.
     pub fn encode(self, text: &str) -> Vec<u8> {

@@ -168,6 +168,14 @@ impl Source {
         encoding::decode(&bytes).with_context(|| self.name.clone())
     }
 
+    /// Replaces the file's contents.
+    pub fn rewrite(&self, bytes: &[u8]) -> Result<()> {
+        match &self.content {
+            Content::File { path, .. } => output::write(path, bytes),
+            Content::Bytes(_) => bail!("{}: only a file can be rewritten", self.name),
+        }
+    }
+
     fn is_wasm(&self) -> Result<bool> {
         Ok(self.start(WASM_MAGIC.len() as u64)? == WASM_MAGIC)
     }

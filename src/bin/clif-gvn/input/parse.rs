@@ -2,13 +2,13 @@
 
 use super::limits;
 use crate::target::{self, Target};
-use crate::{output, panics};
+use crate::{output, panics, verify};
 use anyhow::{Context, Result, anyhow, bail};
 use cranelift_codegen::ir::Function;
 use cranelift_codegen::isa::{OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::settings::{Flags, FlagsOrIsa};
-use cranelift_codegen::verify_function;
 use cranelift_reader::{Details, IsaSpec, ParseOptions, ParseResult, TestFile, parse_test};
+use std::sync::OnceLock;
 
 /// How Wasmtime starts each file that it emits.
 const WASMTIME_BANNER: &str = ";; Intermediate Representation of function <";
@@ -27,6 +27,9 @@ pub struct ClifFile<'a> {
     pub flags: Flags,
     /// Wasmtime's name for the function, if Wasmtime wrote the file.
     symbol: Option<&'a str>,
+    text: &'a str,
+    /// The offset in `text` of each line, worked out when first needed.
+    line_starts: OnceLock<Vec<usize>>,
 }
 
 /// A function, and where its parts stand in the file.
@@ -54,6 +57,8 @@ impl<'a> ClifFile<'a> {
             symbol: symbol.filter(|_| parsed.functions.len() == 1),
             parsed,
             flags,
+            text,
+            line_starts: OnceLock::new(),
         })
     }
 
@@ -78,6 +83,27 @@ impl<'a> ClifFile<'a> {
         }
     }
 
+    /// The number of the line that holds `part`, which is a slice of the file's text.
+    pub fn line_of(&self, part: &str) -> usize {
+        let offset = part
+            .as_ptr()
+            .addr()
+            .saturating_sub(self.text.as_ptr().addr());
+        self.line_starts().partition_point(|&start| start <= offset)
+    }
+
+    /// The lines from number `first` on, with their numbers.
+    pub fn lines_from(&self, first: usize) -> impl Iterator<Item = (usize, &'a str)> + use<'a> {
+        (first..).zip(self.text[self.line_starts()[first - 1]..].lines())
+    }
+
+    fn line_starts(&self) -> &[usize] {
+        self.line_starts.get_or_init(|| {
+            let later = self.text.match_indices('\n').map(|(end, _)| end + 1);
+            [0].into_iter().chain(later).collect()
+        })
+    }
+
     /// What to call `func` in a report.
     pub fn name_of(&self, func: &Function) -> String {
         self.symbol
@@ -93,11 +119,10 @@ impl<'a> ClifFile<'a> {
     /// Holds a function to Cranelift's verifier.
     pub fn verify(&self, entry: &Entry, flags: FlagsOrIsa) -> Result<()> {
         let (func, details) = entry;
-        let verdict = panics::catch("the verifier", || Ok(verify_function(func, flags)));
-        let Err(errors) = verdict.with_context(|| self.place_of(entry))? else {
+        let verdict = verify::first_error(func, flags);
+        let Some(error) = verdict.with_context(|| self.place_of(entry))? else {
             return Ok(());
         };
-        let error = errors.0.first().context("the verifier gave no reason")?;
         let location = details.map.location(error.location);
         Err(anyhow!(
             "{}:{}: {} fails the verifier: {error}",

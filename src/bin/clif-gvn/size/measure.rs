@@ -1,7 +1,7 @@
 //! Compiles one function three ways.
 
 use super::report::Figures;
-use crate::{pass, target};
+use crate::{pass, target, verify};
 use anyhow::Result;
 use clif_gvn::{Gvn, Options, Remark};
 use cranelift_codegen::Context;
@@ -54,7 +54,7 @@ pub fn with_pass(
     figures.insts_gvn = count_insts(&ctx.func);
     figures.rewrites = gvn.stats().clone();
 
-    pass::verify_output(&ctx.func, (&*at.speed).into())?;
+    verify::check_output(&ctx.func, (&*at.speed).into())?;
     Ok(figures)
 }
 
