@@ -1,0 +1,79 @@
+//! A long run of the differential fuzzer that `cargo test` runs briefly.
+
+#[path = "../../../tests/fuzz/fuzzer/mod.rs"]
+mod fuzzer;
+
+use anyhow::{Context, Result};
+use clap::Parser;
+use fuzzer::campaign::{self, Tally};
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+/// From this many functions on, every kind of rewrite must fire.
+const LONG_RUN: u64 = 10_000;
+
+/// Runs random functions before and after the pass, and compares what they do.
+#[derive(Parser)]
+#[command(name = "bench/run fuzz")]
+struct Args {
+    /// How many functions to check.
+    count: u64,
+    /// The seed of the first function. The others follow it.
+    seed: u64,
+    /// Where to write the shrunken failures.
+    #[arg(short, long, value_name = "DIR", default_value = concat!(env!("CARGO_MANIFEST_DIR"), "/target/fuzz"))]
+    output: PathBuf,
+    /// How many failures of each kind to shrink.
+    #[arg(long, value_name = "N", default_value_t = 5)]
+    shrink: usize,
+}
+
+fn main() -> Result<ExitCode> {
+    let args = Args::parse();
+    let end = args
+        .seed
+        .checked_add(args.count)
+        .context("SEED + COUNT is too large")?;
+    let tally = campaign::run(args.seed..end);
+    report_failures(&tally, &args.output, args.shrink)?;
+
+    let mut silent = false;
+    for (rewrite, count) in tally.stats.iter() {
+        let is_missing = count == 0 && args.count >= LONG_RUN;
+        let note = if is_missing {
+            "  error: never fired"
+        } else {
+            ""
+        };
+        println!("{rewrite:<24}{count:>12}{note}");
+        silent |= is_missing;
+    }
+    let runs = tally.runs;
+    println!(
+        "runs: {} finished, {} trapped, {} reached the step limit, {} void",
+        runs.finished, runs.trapped, runs.endless, runs.undefined
+    );
+    println!("{} passed, {} failed", tally.passed, tally.failures.len());
+    Ok(ExitCode::from(u8::from(
+        silent || !tally.failures.is_empty(),
+    )))
+}
+
+fn report_failures(tally: &Tally, folder: &Path, limit: usize) -> Result<()> {
+    let mut seen = BTreeMap::new();
+    for (&seed, failure) in &tally.failures {
+        let summary = failure.detail.lines().next().unwrap_or_default();
+        println!("seed {seed}: {:?}: {summary}", failure.fault);
+        let count = seen.entry(failure.fault).or_insert(0);
+        *count += 1;
+        if *count <= limit {
+            let path = folder.join(format!("seed-{seed}.clif"));
+            std::fs::create_dir_all(folder)
+                .and_then(|()| std::fs::write(&path, campaign::explain(seed, failure)))
+                .with_context(|| format!("cannot write {}", path.display()))?;
+            println!("  shrunk to {}", path.display());
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,95 @@
+//! Checks a range of seeds on all cores, and explains the failures.
+
+use super::case::Case;
+use super::check::{Failure, Runs, catch_panic, check, optimize, verify};
+use super::shrink::shrink;
+use clif_gvn::{Gvn, Stats};
+use std::collections::BTreeMap;
+use std::num::NonZero;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::thread;
+
+/// How many consecutive seeds share a context.
+const BATCH: u64 = 64;
+
+#[derive(Default)]
+pub struct Tally {
+    pub passed: u64,
+    /// The failures, by seed.
+    pub failures: BTreeMap<u64, Failure>,
+    pub stats: Stats,
+    pub runs: Runs,
+}
+
+/// Checks the case of each seed. The result does not depend on the core count.
+pub fn run(seeds: Range<u64>) -> Tally {
+    let next_batch = AtomicU64::new(0);
+    let work = || {
+        let mut tally = Tally::default();
+        loop {
+            let skipped = next_batch.fetch_add(BATCH, Ordering::Relaxed);
+            let start = seeds.start.saturating_add(skipped);
+            if start >= seeds.end {
+                return tally;
+            }
+            tally.check_batch(start..seeds.end.min(start.saturating_add(BATCH)));
+        }
+    };
+    let cores = thread::available_parallelism().map_or(1, NonZero::get);
+    let mut total = Tally::default();
+    thread::scope(|scope| {
+        let workers: Vec<_> = (0..cores).map(|_| scope.spawn(work)).collect();
+        for worker in workers {
+            let tally = worker.join().unwrap();
+            total.passed += tally.passed;
+            total.failures.extend(tally.failures);
+            total.stats += &tally.stats;
+            total.runs += tally.runs;
+        }
+    });
+    total
+}
+
+impl Tally {
+    fn check_batch(&mut self, seeds: Range<u64>) {
+        let mut gvn = Gvn::default();
+        for seed in seeds {
+            match check(&Case::new(seed), &mut gvn) {
+                Ok(runs) => {
+                    self.passed += 1;
+                    self.stats += gvn.stats();
+                    self.runs += runs;
+                }
+                Err(failure) => drop(self.failures.insert(seed, failure)),
+            }
+        }
+    }
+}
+
+/// A CLIF file with the shrunken case of `seed`, what is wrong, and the output.
+pub fn explain(seed: u64, failure: &Failure) -> String {
+    let case = Case::new(seed);
+    if let Err(invalid) = verify(&case.func) {
+        let blame = format!("the generator made invalid IR: {}", invalid.detail);
+        return format!("{}{case}", commented(&blame));
+    }
+    let mut last = failure.clone();
+    let case = shrink(case, |case| match check(case, &mut Gvn::default()) {
+        Err(again) if again.fault == failure.fault => {
+            last = again;
+            true
+        }
+        _ => false,
+    });
+    let output = catch_panic(|| Ok(optimize(&case, &mut Gvn::default())?.to_string()));
+    format!(
+        "{}{case}\n{}",
+        commented(&format!("{:?}: {}", last.fault, last.detail)),
+        commented(&output.map_or(String::new(), |text| format!("The pass gives:\n{text}"))),
+    )
+}
+
+fn commented(text: &str) -> String {
+    text.lines().map(|line| format!("; {line}\n")).collect()
+}

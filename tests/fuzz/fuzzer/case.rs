@@ -1,0 +1,213 @@
+//! One test case, made from a seed: a function, its inputs and the options.
+
+use super::generate::{Dialect, generate};
+use super::world::{BOUNDS_REGION, LEAST_BOUND, Machine};
+use clif_gvn::{BoundPromise, Goal, Options, Stage};
+use cranelift_codegen::ir::{Endianness, Function, Inst, InstructionData, Opcode};
+use cranelift_codegen::isa::{self, OwnedTargetIsa};
+use cranelift_codegen::settings::{self, Configurable, Flags};
+use fastrand::Rng;
+use std::fmt;
+use std::sync::LazyLock;
+
+const INPUTS: usize = 8;
+/// One seed in this many is compiled and run as machine code.
+const NATIVE_PERIOD: u64 = 128;
+
+/// Which entry point of the pass a case goes through.
+#[derive(Clone)]
+pub enum Entry {
+    /// `Gvn::run`, whose result must be right in either byte order.
+    Run(Endianness),
+    /// `Gvn::prepare`.
+    Prepare(OwnedTargetIsa),
+    /// `Gvn::compile` for the host.
+    Compile,
+}
+
+#[derive(Clone, Debug)]
+pub struct Input {
+    /// Three `i64` arguments, then three `i32`.
+    pub numbers: [u64; 6],
+    /// How far the second pointer argument is from the left array's origin.
+    pub alias_offset: u8,
+    /// Decides what memory holds and what callees do.
+    pub memory_seed: u64,
+}
+
+#[derive(Clone)]
+pub struct Case {
+    pub seed: u64,
+    pub func: Function,
+    pub inputs: Vec<Input>,
+    pub entry: Entry,
+    pub options: Options,
+    /// Whether to compare the output of a used context with that of a new one.
+    pub repeat: bool,
+}
+
+pub static TARGETS: LazyLock<Vec<OwnedTargetIsa>> = LazyLock::new(|| {
+    let mut targets = Vec::new();
+    for name in ["x86_64", "aarch64", "riscv64", "s390x", "pulley64"] {
+        let Ok(builder) = isa::lookup_by_name(name) else {
+            continue;
+        };
+        for (level, nans) in [
+            ("speed", false),
+            ("speed", false),
+            ("speed", true),
+            ("none", false),
+        ] {
+            let mut flags = settings::builder();
+            flags.set("opt_level", level).unwrap();
+            flags
+                .set("enable_nan_canonicalization", &nans.to_string())
+                .unwrap();
+            flags.set("enable_verifier", "false").unwrap();
+            flags.enable("enable_pinned_reg").unwrap();
+            targets.push(builder.finish(Flags::new(flags)).unwrap());
+        }
+    }
+    targets
+});
+
+impl Case {
+    pub fn new(seed: u64) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let entry = match rng.u8(..8) {
+            _ if seed.is_multiple_of(NATIVE_PERIOD) => Entry::Compile,
+            0..3 => Entry::Run(Endianness::Little),
+            3 => Entry::Run(Endianness::Big),
+            _ => Entry::Prepare(TARGETS[rng.usize(..TARGETS.len())].clone()),
+        };
+        Self::with_entry(seed, entry)
+    }
+
+    pub fn with_entry(seed: u64, entry: Entry) -> Self {
+        let mut rng = Rng::with_seed(seed).fork();
+        let dialect = match entry {
+            Entry::Compile => Dialect::Native,
+            _ => Dialect::Full,
+        };
+        let func = generate(rng.u64(..), dialect);
+        let constants = constants_of(&func);
+        let mut options = random_options(&mut rng);
+        options.verify &= !matches!(entry, Entry::Run(_)) || !uses_pinned_register(&func);
+        Self {
+            seed,
+            inputs: (0..INPUTS)
+                .map(|_| random_input(&mut rng, &constants))
+                .collect(),
+            func,
+            entry,
+            options,
+            repeat: rng.u8(..16) == 0,
+        }
+    }
+
+    /// The machine that the original function runs on.
+    pub fn machine(&self) -> Machine {
+        Machine {
+            byte_order: match &self.entry {
+                Entry::Run(order) => *order,
+                Entry::Prepare(isa) => isa.endianness(),
+                Entry::Compile if cfg!(target_endian = "big") => Endianness::Big,
+                Entry::Compile => Endianness::Little,
+            },
+            keeps_promise: !self.options.bounds.is_empty(),
+            has_runtime: !matches!(self.entry, Entry::Compile),
+            canonical_nans: true,
+        }
+    }
+}
+
+fn random_options(rng: &mut Rng) -> Options {
+    let mut options = Options::default();
+    options.goal = Goal::ALL[rng.usize(..Goal::ALL.len())];
+    if rng.u8(..4) != 0 {
+        options.bounds = vec![BoundPromise::new(BOUNDS_REGION, LEAST_BOUND)];
+    }
+    if rng.u8(..4) == 0 {
+        options.disabled = Stage::ALL
+            .iter()
+            .copied()
+            .filter(|_| rng.u8(..4) == 0)
+            .collect();
+    }
+    options.fuel = (rng.u8(..8) == 0).then(|| rng.u64(..40));
+    options.explain = rng.u8(..16) == 0;
+    options.verify = rng.u8(..32) == 0;
+    options
+}
+
+/// With no target, Cranelift's verifier rejects such a function.
+fn uses_pinned_register(func: &Function) -> bool {
+    let mut opcodes = instructions(func)
+        .into_iter()
+        .map(|i| func.dfg.insts[i].opcode());
+    opcodes.any(|opcode| matches!(opcode, Opcode::GetPinnedReg | Opcode::SetPinnedReg))
+}
+
+pub fn instructions(func: &Function) -> Vec<Inst> {
+    let blocks = func.layout.blocks();
+    blocks.flat_map(|b| func.layout.block_insts(b)).collect()
+}
+
+fn constants_of(func: &Function) -> Vec<u64> {
+    let insts = instructions(func).into_iter();
+    let constants = insts.filter_map(|inst| match func.dfg.insts[inst] {
+        InstructionData::UnaryImm { imm, .. } => Some(imm.bits() as u64),
+        _ => None,
+    });
+    constants.chain([0]).collect()
+}
+
+/// Numbers that are often equal, adjacent, valid as indices, or about to wrap.
+fn random_input(rng: &mut Rng, constants: &[u64]) -> Input {
+    let mut numbers = [0u64; 6];
+    let wild = [0, 2, 5, 8][rng.usize(..4)];
+    for index in 0..numbers.len() {
+        let nudge = [0, 0, 0, 1, -1, 2, -2, -4][rng.usize(..8)];
+        let width = [8, 16, 32, 32, 64, 64][rng.usize(..6)];
+        let constant = constants[rng.usize(..constants.len())];
+        numbers[index] = match rng.u8(..9) {
+            _ if rng.u8(..8) >= wild => rng.u64(..4),
+            0 => constant.wrapping_add_signed(nudge),
+            1 => constant.wrapping_neg().wrapping_add_signed(nudge),
+            2 => numbers[rng.usize(..=index)].wrapping_add_signed(nudge),
+            3 => (1u64 << (width - 1)).wrapping_add_signed(nudge),
+            4 => u64::MAX - rng.u64(..4),
+            5 => rng.u64(..4) + (1 << (width - rng.u32(1..5))),
+            6 | 7 => rng.u64(..LEAST_BOUND + 16),
+            _ => rng.u64(..),
+        };
+    }
+    Input {
+        numbers,
+        alias_offset: [0, 0, 1, 4, 8, 16][rng.usize(..6)],
+        memory_seed: rng.u64(..),
+    }
+}
+
+/// A CLIF file, with all that is not IR in comments.
+impl fmt::Display for Case {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "; seed {}", self.seed)?;
+        match &self.entry {
+            Entry::Run(order) => writeln!(f, "; Gvn::run, native byte order {order:?}")?,
+            Entry::Compile => writeln!(f, "; Gvn::compile for the host")?,
+            Entry::Prepare(isa) => writeln!(
+                f,
+                "; Gvn::prepare for {}, opt_level={}, enable_nan_canonicalization={}",
+                isa.triple().architecture,
+                isa.flags().opt_level(),
+                isa.flags().enable_nan_canonicalization(),
+            )?,
+        }
+        writeln!(f, "; {:?}", self.options)?;
+        for input in &self.inputs {
+            writeln!(f, "; in hexadecimal, {input:x?}")?;
+        }
+        write!(f, "{}", self.func.display())
+    }
+}

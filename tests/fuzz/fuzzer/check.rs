@@ -1,0 +1,188 @@
+//! Optimizes one case and holds the result to the original.
+
+use super::case::{Case, Entry, TARGETS, instructions};
+use super::evaluate::evaluate;
+use super::jit;
+use super::outcome::{Aspect, Difference, End, Locations};
+use super::world::World;
+use clif_gvn::{Goal, Gvn, Stats};
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::ir::{Function, Opcode};
+use cranelift_codegen::{CodegenResult, Context, verify_function};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+/// How many instructions the original may run.
+pub const STEPS: u32 = 1000;
+/// The optimized function may rebuild values, so it gets more.
+const OPTIMIZED_STEPS: u32 = 6 * STEPS;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fault {
+    Panic,
+    /// The pass returned an error.
+    Error,
+    /// The output fails Cranelift's verifier.
+    Invalid,
+    /// A used context and a new one disagree.
+    Unrepeatable,
+    /// More rewrites were made than the fuel allows.
+    Overspent,
+    Mismatch(Aspect),
+}
+
+#[derive(Clone, Debug)]
+pub struct Failure {
+    pub fault: Fault,
+    pub detail: String,
+}
+
+impl Failure {
+    pub fn new(fault: Fault, detail: impl Into<String>) -> Self {
+        let detail = detail.into();
+        Self { fault, detail }
+    }
+}
+
+impl From<Difference> for Failure {
+    fn from(difference: Difference) -> Self {
+        Self::new(Fault::Mismatch(difference.aspect), difference.detail)
+    }
+}
+
+/// How the runs of original functions ended.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Runs {
+    pub finished: u64,
+    pub trapped: u64,
+    /// Compared up to the step limit only.
+    pub endless: u64,
+    /// Not compared: the input broke a promise that the function makes.
+    pub undefined: u64,
+}
+
+impl std::ops::AddAssign for Runs {
+    fn add_assign(&mut self, other: Self) {
+        self.finished += other.finished;
+        self.trapped += other.trapped;
+        self.endless += other.endless;
+        self.undefined += other.undefined;
+    }
+}
+
+/// Checks `case` with `gvn`, whose statistics are those of the case afterwards.
+pub fn check(case: &Case, gvn: &mut Gvn) -> Result<Runs, Failure> {
+    catch_panic(|| {
+        let optimized = optimize(case, gvn)?;
+        verify(&optimized)?;
+        check_fuel(case, gvn.stats())?;
+        if case.repeat {
+            check_repeatable(case, gvn, &optimized)?;
+        }
+        let runs = compare(case, &optimized)?;
+        if let Entry::Compile = case.entry {
+            *gvn.options_mut() = case.options.clone();
+            jit::check(case, Some(gvn))?;
+        }
+        Ok(runs)
+    })
+    .inspect_err(|_| *gvn = Gvn::default())
+}
+
+pub fn catch_panic<T>(body: impl FnOnce() -> Result<T, Failure>) -> Result<T, Failure> {
+    catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|payload| {
+        let message = payload.downcast_ref::<String>().map(String::as_str);
+        let message = message.or(payload.downcast_ref::<&str>().copied());
+        Err(Failure::new(Fault::Panic, message.unwrap_or("no message")))
+    })
+}
+
+pub fn optimize(case: &Case, gvn: &mut Gvn) -> Result<Function, Failure> {
+    *gvn.options_mut() = case.options.clone();
+    let mut ctx = Context::for_function(case.func.clone());
+    let plane = &mut ControlPlane::default();
+    let result: CodegenResult<()> = match &case.entry {
+        Entry::Run(_) => gvn.run(&mut ctx.func),
+        Entry::Prepare(isa) => gvn.prepare(&mut ctx, &**isa, plane),
+        Entry::Compile => gvn.prepare(&mut ctx, &*jit::host("speed"), plane),
+    };
+    result.map_err(|error| Failure::new(Fault::Error, format!("{error:?}")))?;
+    Ok(ctx.func)
+}
+
+pub fn verify(func: &Function) -> Result<(), Failure> {
+    // The verifier accepts the pinned register only when it knows a target.
+    verify_function(func, &*TARGETS[0])
+        .map_err(|errors| Failure::new(Fault::Invalid, errors.to_string()))
+}
+
+fn check_fuel(case: &Case, stats: &Stats) -> Result<(), Failure> {
+    match case.options.fuel {
+        Some(fuel) if stats.total() > fuel => {
+            Err(Failure::new(Fault::Overspent, format!("{stats:?}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn check_repeatable(case: &Case, used: &Gvn, optimized: &Function) -> Result<(), Failure> {
+    let mut fresh = Gvn::default();
+    let again = optimize(case, &mut fresh)?;
+    let same = again.to_string() == optimized.to_string()
+        && fresh.stats() == used.stats()
+        && fresh.remarks() == used.remarks();
+    if same {
+        return Ok(());
+    }
+    let detail = format!("a used context gave\n{optimized}");
+    Err(Failure::new(Fault::Unrepeatable, detail))
+}
+
+/// Runs the case's function and `optimized` on each input.
+pub fn compare(case: &Case, optimized: &Function) -> Result<Runs, Failure> {
+    let locations = match case.options.goal {
+        Goal::Speed => Locations::Kept,
+        _ => Locations::Free,
+    };
+    let canonicalizes = match &case.entry {
+        Entry::Prepare(isa) => isa.flags().enable_nan_canonicalization(),
+        _ => false,
+    };
+    let mut runs = Runs::default();
+    for input in &case.inputs {
+        let mut world = World::new(case.machine(), input);
+        let before = evaluate(&case.func, world.clone(), input, STEPS);
+        match before.end {
+            End::Undefined(_) => {
+                runs.undefined += 1;
+                continue;
+            }
+            End::OutOfSteps => runs.endless += 1,
+            End::Trapped(_) => runs.trapped += 1,
+            _ => runs.finished += 1,
+        }
+        // Code that canonicalizes NaNs must not count on the machine to do it.
+        world.machine.canonical_nans = !canonicalizes;
+        let mut after = evaluate(optimized, world, input, OPTIMIZED_STEPS);
+        excuse_folded_branch(case, &before.end, &mut after.end);
+        before.admits(&after, locations)?;
+    }
+    Ok(runs)
+}
+
+/// Cranelift's e-graph turns a branch to a `trap` into a conditional trap at
+/// the location of the branch.
+fn excuse_folded_branch(case: &Case, before: &End, after: &mut End) {
+    let func = &case.func;
+    if let (End::Trapped(old), End::Trapped(new)) = (before, after)
+        && old.location != new.location
+        && !matches!(case.entry, Entry::Run(_))
+    {
+        let is_at = |location, opcode| {
+            let mut insts = instructions(func).into_iter();
+            insts.any(|i| func.srcloc(i) == location && func.dfg.insts[i].opcode() == opcode)
+        };
+        if is_at(old.location, Opcode::Trap) && is_at(new.location, Opcode::Brif) {
+            new.location = old.location;
+        }
+    }
+}

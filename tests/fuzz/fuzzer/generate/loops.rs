@@ -1,0 +1,190 @@
+//! Loops: counters of every style, and tangles with several entries.
+
+use super::Generator;
+use super::conditions::{Comparison, Term};
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC, IntCC::*};
+use cranelift_codegen::ir::types::I8;
+use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, Opcode, Type, Value};
+
+/// `for (i = start; i cond limit; i += step)`.
+#[derive(Clone, Copy)]
+struct Counter {
+    ty: Type,
+    start: Term,
+    cond: IntCC,
+    limit: Term,
+    step: i128,
+}
+
+impl Counter {
+    fn test(self, value: Term) -> Comparison {
+        Comparison {
+            ty: self.ty,
+            cond: self.cond,
+            left: value,
+            right: self.limit,
+        }
+    }
+}
+
+impl Generator<'_> {
+    /// A counter that usually stops within a few steps, and may wrap on the way.
+    fn counter(&mut self) -> Counter {
+        let ty = self.integer_type();
+        let step = self.dice.detail(&[1, 1, 1, 1, 1, 2, 3, 4, -1, -1, -2]);
+        let sign = -1i128 << (ty.bits() - 1);
+        let origin = self
+            .dice
+            .one_of(&[0, 0, 0, 0, 1, 3, -3, sign.wrapping_sub(3), sign + 2]);
+        let start = match self.dice.percent(30) {
+            true => self.integer(ty).into(),
+            false => Term {
+                value: None,
+                offset: origin,
+            },
+        };
+        let rising = [
+            UnsignedLessThan,
+            UnsignedLessThan,
+            SignedLessThan,
+            UnsignedLessThanOrEqual,
+            SignedLessThanOrEqual,
+            NotEqual,
+        ];
+        let cond = self.dice.detail(&rising);
+        let inexact = cond != NotEqual && self.dice.percent(30);
+        let distance = step * self.dice.detail(&[0, 1, 2, 3, 4]) + i128::from(inexact);
+        let limit = match self
+            .dice
+            .percent(if origin == 0 && step > 0 { 60 } else { 15 })
+        {
+            true => self.integer(ty).into(),
+            false => Term {
+                offset: start.offset.wrapping_add(distance),
+                ..start
+            },
+        };
+        let cond = if step < 0 { cond.swap_args() } else { cond };
+        Counter {
+            ty,
+            start,
+            cond,
+            limit,
+            step,
+        }
+    }
+
+    fn passed_with(&self, extra: Value) -> Vec<BlockArg> {
+        let mut passed = self.passed();
+        passed.push(extra.into());
+        passed
+    }
+
+    /// Goes to `stay` if `test` holds, and to the label `exit` if not.
+    fn stay_if(&mut self, mut test: Comparison, stay: Block, passed: &[BlockArg], exit: Block) {
+        let leaving = self.passed();
+        if self.dice.percent(30) {
+            test.cond = test.cond.complement();
+            let done = self.compare(test);
+            self.pos.ins().brif(done, exit, &leaving, stay, passed);
+        } else {
+            let more = self.compare(test);
+            self.pos.ins().brif(more, stay, passed, exit, &leaving);
+        }
+    }
+
+    pub(super) fn counted_loop(&mut self) {
+        let counter = self.counter();
+        if self.dice.percent(30) {
+            self.load_statement();
+        }
+        let start = self.emit_term(counter.ty, counter.start);
+        let (header, exit) = (self.label(), self.label());
+        let index = self.pos.func.dfg.append_block_param(header, counter.ty);
+        let tests_first = self.dice.percent(45);
+        let is_guarded = !tests_first && self.dice.percent(50);
+        let mut outer = self.scope.clone();
+        let passed = self.passed_with(start);
+        if is_guarded {
+            self.stay_if(counter.test(start.into()), header, &passed, exit);
+        } else {
+            self.pos.ins().jump(header, &passed);
+        }
+
+        self.enter_label(header);
+        self.scope.values.push(index);
+        self.scope.subjects.push(index);
+        self.scope.comparisons.push(Comparison {
+            right: counter.start,
+            ..counter.test(index.into())
+        });
+        self.scope.comparisons.push(counter.test(index.into()));
+        if !is_guarded {
+            outer = self.scope.clone();
+        }
+        if tests_first {
+            let body = self.block();
+            self.stay_if(counter.test(index.into()), body, &[], exit);
+            self.enter(body);
+        }
+        self.scope.labels.push(exit);
+        if self.dice.percent(50) {
+            self.query();
+        }
+        self.statements(1, 2);
+        if self.dice.percent(15) {
+            self.second_back_edge(header, index, counter.step);
+        }
+
+        let next = self.plus(index, counter.step);
+        let passed = self.passed_with(next);
+        if tests_first {
+            self.pos.ins().jump(header, &passed);
+        } else {
+            let tested = self.dice.one_of(&[next, next, next, index]);
+            self.stay_if(counter.test(tested.into()), header, &passed, exit);
+        }
+        self.scope = outer;
+        self.enter_label(exit);
+    }
+
+    /// A `continue` that skips the test at the bottom, or takes another step.
+    fn second_back_edge(&mut self, header: Block, index: Value, step: i128) {
+        let step = self.dice.detail(&[step, 2 * step, -step]);
+        let (condition, next) = (self.condition(), self.plus(index, step));
+        let (rest, passed) = (self.block(), self.passed_with(next));
+        self.pos.ins().brif(condition, header, &passed, rest, &[]);
+        self.enter(rest);
+    }
+
+    /// Blocks that branch to each other at random until their fuel runs out.
+    pub(super) fn tangle(&mut self) {
+        let exit = self.label();
+        let nodes: Vec<Block> = (0..2 + self.dice.below(2)).map(|_| self.label()).collect();
+        let rounds = self.dice.one_of(&[2, 3, 5]);
+        let fuel = self.constant(I8, rounds);
+        let condition = self.condition();
+        let passed = self.passed_with(fuel);
+        self.pos
+            .ins()
+            .brif(condition, nodes[0], &passed, nodes[1], &passed);
+        let outer = self.scope.clone();
+        for &node in &nodes {
+            let fuel = self.pos.func.dfg.append_block_param(node, I8);
+            self.enter_label(node);
+            self.scope.labels.push(exit);
+            self.statements(0, 2);
+            let (onward, leaving) = (self.block(), self.passed());
+            self.pos.ins().brif(fuel, onward, &[], exit, &leaving);
+            self.enter(onward);
+            let fuel = self.with_constant(Opcode::Isub, fuel, 1);
+            let (condition, passed) = (self.condition(), self.passed_with(fuel));
+            let (taken, fallen) = (self.dice.one_of(&nodes), self.dice.one_of(&nodes));
+            self.pos
+                .ins()
+                .brif(condition, taken, &passed, fallen, &passed);
+            self.scope = outer.clone();
+        }
+        self.enter_label(exit);
+    }
+}

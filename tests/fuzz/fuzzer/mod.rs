@@ -1,0 +1,16 @@
+//! A differential fuzzer: random functions must behave the same after the pass.
+//!
+//! A seed gives a [`case`]: a function from [`generate`], inputs and options.
+//! [`check`] optimizes it, [`evaluate`] runs both versions in a [`world`], and
+//! [`outcome`] compares what they did. [`shrink`] reduces a failure, and
+//! [`campaign`] does all this for many seeds.
+
+pub mod campaign;
+pub mod case;
+pub mod check;
+pub mod evaluate;
+pub mod generate;
+pub mod jit;
+pub mod outcome;
+pub mod shrink;
+pub mod world;

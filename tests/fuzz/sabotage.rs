@@ -1,0 +1,193 @@
+//! The fuzzer notices each kind of damage, when it is done on purpose.
+
+use crate::fuzzer::case::{Case, Entry, instructions};
+use crate::fuzzer::check::{Fault, compare, verify};
+use crate::fuzzer::outcome::Aspect;
+use crate::fuzzer::shrink::shrink;
+use clif_gvn::Goal;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{
+    Endianness, Function, Inst, InstBuilder, InstructionData, MemFlagsData, Opcode, SourceLoc,
+    TrapCode,
+};
+
+/// Damages one instruction, if it is of the right kind.
+type Damage = fn(&mut Function, Inst);
+
+fn case(seed: u64, goal: Goal) -> Case {
+    let mut case = Case::with_entry(seed, Entry::Run(Endianness::Little));
+    case.options.goal = goal;
+    case
+}
+
+fn fault(case: &Case, damage: Damage) -> Option<Fault> {
+    let mut damaged = case.func.clone();
+    for inst in instructions(&damaged) {
+        damage(&mut damaged, inst);
+    }
+    if damaged == case.func {
+        return None;
+    }
+    verify(&damaged).unwrap();
+    compare(case, &damaged).err().map(|failure| failure.fault)
+}
+
+#[track_caller]
+fn first_caught(aspect: Aspect, damage: Damage) -> Case {
+    let mut cases = (0..1000).map(|seed| case(seed, Goal::Speed));
+    let caught = cases.find(|case| fault(case, damage) == Some(Fault::Mismatch(aspect)));
+    caught.expect("the damage went unnoticed")
+}
+
+fn opcode(func: &Function, inst: Inst) -> Opcode {
+    func.dfg.insts[inst].opcode()
+}
+
+fn change_load_flags(func: &mut Function, inst: Inst, change: fn(MemFlagsData) -> MemFlagsData) {
+    let dfg = &mut func.dfg;
+    if let InstructionData::Load { flags, .. } = &mut dfg.insts[inst] {
+        *flags = dfg
+            .mem_flags
+            .insert_unchecked(change(dfg.mem_flags[*flags]));
+    }
+}
+
+fn loosen_comparison(func: &mut Function, inst: Inst) {
+    if let InstructionData::IntCompare { cond, .. } = &mut func.dfg.insts[inst]
+        && *cond == IntCC::UnsignedLessThan
+    {
+        *cond = IntCC::UnsignedLessThanOrEqual;
+    }
+}
+
+fn move_location(func: &mut Function, inst: Inst) {
+    func.set_srcloc(inst, SourceLoc::new(0xffff));
+}
+
+#[test]
+fn a_comparison_that_is_off_by_one() {
+    first_caught(Aspect::End, loosen_comparison);
+}
+
+#[test]
+fn a_lost_store() {
+    first_caught(Aspect::Memory, |func, inst| {
+        if opcode(func, inst) == Opcode::Istore8 {
+            func.layout.remove_inst(inst);
+        }
+    });
+}
+
+#[test]
+fn a_store_that_sinks_below_a_trap() {
+    first_caught(Aspect::Memory, |func, inst| {
+        let earlier = func
+            .layout
+            .inst_block(inst)
+            .map(|b| func.layout.block_insts(b));
+        let earlier = earlier.into_iter().flatten().take_while(|&i| i != inst);
+        let last_effect = earlier
+            .filter(|&i| func.dfg.insts[i].memflags().is_some() || opcode(func, i).is_call())
+            .last();
+        if let Some(store) = last_effect.filter(|&i| opcode(func, i) == Opcode::Store)
+            && opcode(func, inst) == Opcode::Trapnz
+        {
+            func.layout.remove_inst(store);
+            let next = func.layout.next_inst(inst).unwrap();
+            func.layout.insert_inst(store, next);
+        }
+    });
+}
+
+#[test]
+fn a_lost_call() {
+    first_caught(Aspect::Calls, |func, inst| {
+        if opcode(func, inst) == Opcode::Call && !func.dfg.has_results(inst) {
+            func.layout.remove_inst(inst);
+        }
+    });
+}
+
+#[test]
+fn another_trap_code() {
+    first_caught(Aspect::End, |func, inst| {
+        if let Some(code) = func.dfg.insts[inst].trap_code_mut() {
+            *code = TrapCode::unwrap_user(9);
+        }
+    });
+}
+
+#[test]
+fn another_byte_order() {
+    first_caught(Aspect::End, |func, inst| {
+        change_load_flags(func, inst, |flags| match flags.explicit_endianness() {
+            Some(Endianness::Big) => MemFlagsData::new().with_trap_code(flags.trap_code()),
+            _ => flags,
+        });
+    });
+}
+
+#[test]
+fn a_false_notrap() {
+    first_caught(Aspect::End, |func, inst| {
+        change_load_flags(func, inst, MemFlagsData::with_notrap);
+    });
+}
+
+#[test]
+fn a_false_can_move() {
+    first_caught(Aspect::End, |func, inst| {
+        change_load_flags(func, inst, |flags| match flags.notrap() {
+            true => flags.with_can_move(),
+            false => flags,
+        });
+    });
+}
+
+#[test]
+fn a_spectre_guard_that_trusts_the_branch_before_it() {
+    first_caught(Aspect::Speculation, |func, inst| {
+        if opcode(func, inst) == Opcode::SelectSpectreGuard {
+            let allowed = func.dfg.inst_args(inst)[2];
+            func.replace(inst).bor(allowed, allowed);
+        }
+    });
+}
+
+#[test]
+fn lost_debug_tags() {
+    first_caught(Aspect::Metadata, |func, inst| func.debug_tags.set(inst, []));
+}
+
+#[test]
+fn a_lost_stack_map() {
+    first_caught(Aspect::Metadata, |func, inst| {
+        if func.dfg.user_stack_map_entries(inst).is_some() && !func.dfg.has_results(inst) {
+            let data = func.dfg.insts[inst];
+            let bare = func.dfg.make_inst(data);
+            func.debug_tags.clone_tags(inst, bare);
+            func.layout.insert_inst(bare, inst);
+            func.layout.remove_inst(inst);
+        }
+    });
+}
+
+#[test]
+fn another_source_location_under_the_speed_goal_only() {
+    let caught = first_caught(Aspect::Location, move_location);
+    assert_eq!(fault(&case(caught.seed, Goal::Size), move_location), None);
+}
+
+#[test]
+fn a_failure_shrinks_to_a_few_instructions() {
+    let caught = first_caught(Aspect::End, loosen_comparison);
+    let small = shrink(caught, |case| fault(case, loosen_comparison).is_some());
+    assert!(fault(&small, loosen_comparison).is_some());
+    assert_eq!(small.inputs.len(), 1);
+    assert!(instructions(&small.func).len() <= 10, "{small}");
+    let reread = cranelift_reader::parse_functions(&small.to_string()).unwrap();
+    assert_eq!(
+        instructions(&reread[0]).len(),
+        instructions(&small.func).len()
+    );
+}
