@@ -154,9 +154,8 @@ impl Graph {
         }
     }
 
-    /// Edges are numbered from zero, node by node.
     #[inline]
-    pub(super) fn edge_range(&self, node: Node) -> Range<usize> {
+    fn edge_range(&self, node: Node) -> Range<usize> {
         let Vertex { head, first_edge } = self.vertices[node.index()];
         first_edge as usize..first_edge as usize + head.arity()
     }
@@ -177,6 +176,14 @@ impl Graph {
         }
         self.vertices.push(Vertex { head, first_edge });
         node
+    }
+
+    /// Turns the variable `node` into a node with `signature`, whose edges may lead anywhere.
+    pub(super) fn define(&mut self, node: Node, signature: Signature<'_>) {
+        let (head, first_edge) = (signature.head, self.edges.len() as u32);
+        self.vertices[node.index()] = Vertex { head, first_edge };
+        self.edges.extend_from_slice(signature.successors);
+        self.has_forward_edge = true;
     }
 
     /// Removes the newest node, to which no edge may lead.

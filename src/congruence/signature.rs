@@ -11,13 +11,15 @@ pub(super) enum Kind {
     Variable,
     /// A leaf that is unequal to every constant with another label.
     Constant,
+    /// An ordered pair that stands for the later successors of a wide node.
+    Tail,
 }
 
 /// The part of a signature that no merge can change: label, kind and arity.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Head {
     label: u32,
-    /// The arity, above two bits of kind.
+    /// The arity, above three bits of kind.
     shape: u32,
 }
 
@@ -35,16 +37,17 @@ impl Head {
 
     #[inline]
     pub(super) fn arity(self) -> usize {
-        (self.shape >> 2) as usize
+        (self.shape >> 3) as usize
     }
 
     #[inline]
     pub(super) fn kind(self) -> Kind {
-        match self.shape & 3 {
+        match self.shape & 7 {
             0 => Kind::Ordered,
             1 => Kind::Unordered,
             2 => Kind::Variable,
-            _ => Kind::Constant,
+            3 => Kind::Constant,
+            _ => Kind::Tail,
         }
     }
 
@@ -54,6 +57,9 @@ impl Head {
         self.kind() == Kind::Unordered && self.arity() > 2
     }
 }
+
+/// A signature written out, for tables that hold their keys.
+pub(super) type Key = (Head, SmallVec<[Node; 4]>);
 
 /// A node, or a would-be node. It is read under a function `find` from nodes to classes.
 #[derive(Clone, Copy)]
@@ -73,12 +79,34 @@ impl<'a> Signature<'a> {
 
     #[inline]
     pub(super) fn new(kind: Kind, label: Label, successors: &'a [Node]) -> Self {
-        assert!(successors.len() < 1 << 30, "too many successors");
+        assert!(successors.len() < 1 << 29, "too many successors");
         let head = Head {
             label: label.as_bits(),
-            shape: (successors.len() as u32) << 2 | kind as u32,
+            shape: (successors.len() as u32) << 3 | kind as u32,
         };
         Self { head, successors }
+    }
+
+    /// The same head over other successors, of which there must be as many.
+    #[inline]
+    pub(super) fn with<'b>(self, successors: &'b [Node]) -> Signature<'b> {
+        let head = self.head;
+        Signature { head, successors }
+    }
+
+    /// The reduction to out-degree two: `f(a, b, c, d)` becomes `f(a, tail(b, tail(c, d)))`, where
+    /// `add` makes each tail. Returns the new successors of `f`, or `None` if it needs no change.
+    /// Unordered nodes stay as they are, since no chain could stand for all their orders.
+    pub(super) fn narrow(self, mut add: impl FnMut(Signature<'_>) -> Node) -> Option<[Node; 2]> {
+        match (self.head.kind(), self.successors) {
+            (Kind::Ordered, &[first, ref middle @ .., last]) if !middle.is_empty() => {
+                let tail = middle.iter().rfold(last, |tail, &node| {
+                    add(Signature::new(Kind::Tail, self.head.label(), &[node, tail]))
+                });
+                Some([first, tail])
+            }
+            _ => None,
+        }
     }
 
     /// A hash whose high bits are the best mixed.
@@ -115,17 +143,17 @@ impl<'a> Signature<'a> {
         self.head.kind() == Kind::Unordered
             && match (self.successors, other.successors) {
                 (&[a, b], &[c, d]) => find(a) == find(d) && find(b) == find(c),
-                _ => self.classes(&find) == other.classes(&find),
+                _ => self.key(&find) == other.key(&find),
             }
     }
 
-    /// The classes of the successors, sorted if their order does not matter.
+    /// The head and the classes of the successors, sorted if their order does not matter.
     #[inline(never)]
-    pub(super) fn classes(self, find: impl Fn(Node) -> Node) -> SmallVec<[Node; 4]> {
+    pub(super) fn key(self, find: impl Fn(Node) -> Node) -> Key {
         let mut classes: SmallVec<_> = self.successors.iter().map(|&node| find(node)).collect();
         if self.head.kind() == Kind::Unordered {
             classes.sort_unstable();
         }
-        classes
+        (self.head, classes)
     }
 }

@@ -1,6 +1,6 @@
 //! Random graphs, and the naive fixpoint of Downey, Sethi and Tarjan §2.1.
 
-use clif_gvn::congruence::{Graph, Label, Node};
+use clif_gvn::congruence::{Graph, Label, Node, Terms};
 use fastrand::Rng;
 
 pub fn node(index: usize) -> Node {
@@ -129,4 +129,75 @@ pub fn closure(specs: &[Spec], equations: &[(usize, usize)]) -> Vec<usize> {
             return classes;
         }
     }
+}
+
+/// Up to `most` pairs of nodes.
+pub fn random_equations(rng: &mut Rng, len: usize, most: usize) -> Vec<(usize, usize)> {
+    let pairs = 0..rng.usize(..=most);
+    pairs
+        .map(|_| (rng.usize(..len), rng.usize(..len)))
+        .collect()
+}
+
+pub fn nodes(equations: &[(usize, usize)]) -> Vec<(Node, Node)> {
+    equations.iter().map(|&(a, b)| (node(a), node(b))).collect()
+}
+
+/// The builder for [`random_term`].
+pub fn new_terms() -> Terms {
+    Terms::with_commutative(&["plus"])
+}
+
+/// A term over the leaves `a`, `b` and `?x`, and the given names with their arities.
+pub fn random_term(
+    rng: &mut Rng,
+    terms: &mut Terms,
+    functions: &[(&str, usize)],
+    depth: u32,
+) -> Node {
+    if depth == 0 || rng.u8(..3) == 0 {
+        return terms.parse(["a", "b", "?x"][rng.usize(..3)]).unwrap();
+    }
+    let (name, arity) = functions[rng.usize(..functions.len())];
+    let arguments = (0..arity).map(|_| random_term(rng, terms, functions, depth - 1));
+    let arguments: Vec<_> = arguments.collect();
+    terms.apply(name, &arguments)
+}
+
+pub const FUNCTIONS: &[(&str, usize)] = &[
+    ("f", 1),
+    ("f", 1),
+    ("g", 2),
+    ("plus", 2),
+    ("plus", 3),
+    ("h", 3),
+];
+
+/// The graph of a builder from [`new_terms`].
+pub fn specs_of(terms: &Terms) -> Vec<Spec> {
+    let graph = terms.graph();
+    let spec = |term| match graph.label(term) {
+        None => Spec::Variable,
+        Some(label) => Spec::Apply {
+            label: label.as_u32(),
+            ordered: terms.name(term) != "plus",
+            successors: graph.successors(term).iter().map(|&s| index(s)).collect(),
+        },
+    };
+    graph.nodes().map(spec).collect()
+}
+
+/// Whether a path leads from the class of `start` back to it.
+pub fn is_on_cycle(specs: &[Spec], classes: &[usize], start: usize) -> bool {
+    let mut reached = vec![false; specs.len()];
+    let mut pending = vec![classes[start]];
+    while let Some(class) = pending.pop() {
+        let members = specs.iter().zip(classes).filter(|(_, of)| **of == class);
+        for &successor in members.flat_map(|(spec, _)| spec.successors()) {
+            if !std::mem::replace(&mut reached[classes[successor]], true) {
+                pending.push(classes[successor]);
+            }
+        }
+    }
+    reached[classes[start]]
 }

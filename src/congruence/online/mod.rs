@@ -9,86 +9,47 @@
 //! Given `f(a) != f(b)`, merging `a` with `b` gives `f(a)` the signature of `f(b)`; merging those
 //! two meets the inequality; so the first merge is undone, and `a != b` has been proved.
 
+mod errors;
+mod proof;
+
+pub use errors::{Inconsistent, Refused};
+pub(super) use proof::ProvingClosure;
+
 use super::graph::{Graph, Label, Node};
+use super::rings::{END, Link, Rings};
 use super::signature::{Kind, Signature};
 use super::table::SignatureTable;
-use cranelift_entity::EntityRef;
 use cranelift_entity::packed_option::PackedOption;
-use std::fmt;
-
-const END: u32 = u32::MAX;
-
-/// The error of an assertion that contradicts the earlier ones.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Inconsistent;
-
-impl fmt::Display for Inconsistent {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the assertion contradicts earlier ones")
-    }
-}
-
-impl std::error::Error for Inconsistent {}
-
-/// Why an assertion with a budget was not made.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Refused {
-    /// It contradicts the earlier assertions.
-    Inconsistent,
-    /// Following its consequences would take more steps than allowed.
-    OverBudget,
-}
-
-impl fmt::Display for Refused {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Inconsistent => Inconsistent.fmt(f),
-            Self::OverBudget => f.write_str("the assertion takes more steps than allowed"),
-        }
-    }
-}
-
-impl std::error::Error for Refused {}
 
 /// A state to which [`OnlineClosure::undo`] can return. Undoing past a mark spends it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Mark(usize);
 
+/// What keeps a node apart from others.
 #[derive(Clone, Copy, Debug)]
-struct Member {
-    root: Node,
-    /// The members of a class form a ring.
-    next: Node,
-    /// The newest edge that leads to this node.
-    uses: u32,
+struct Apart {
     /// The newest inequality that names this node.
     inequalities: u32,
-    /// At a root: the members, uses and inequalities of the class.
-    weight: u32,
     /// At a root: the constant in the class.
     constant: PackedOption<Label>,
 }
 
-/// A cell of a list of uses or of inequalities: the node at the other end.
-#[derive(Clone, Copy, Debug)]
-struct Link {
-    node: Node,
-    older: u32,
-}
-
 #[derive(Clone, Copy, Debug)]
 struct Merge {
-    /// The root that lost its name.
+    /// The root that lost its name, and the one that kept it.
     light: Node,
+    heavy: Node,
+    /// The nodes that were asserted equal or found congruent: the one in `light` comes first.
+    pair: (Node, Node),
     /// The size of the signature table before the merge.
     signatures: u32,
 }
 
 #[derive(Clone, Copy, Debug)]
 enum Change {
-    Variable,
-    Application,
+    /// A node that is not in the signature table.
+    Node,
+    EnteredNode,
     Merge,
     Inequality,
 }
@@ -115,15 +76,13 @@ enum Change {
 #[derive(Clone, Debug, Default)]
 pub struct OnlineClosure {
     graph: Graph,
-    members: Vec<Member>,
-    /// One cell for each edge of the graph.
-    uses: Vec<Link>,
+    rings: Rings<Apart>,
     /// Two cells for each inequality.
     inequalities: Vec<Link>,
     table: SignatureTable,
     merges: Vec<Merge>,
     trail: Vec<Change>,
-    /// Congruent pairs that are still to be merged.
+    /// Congruent pairs that are still to be merged. A pair that meets an inequality is left last.
     pending: Vec<(Node, Node)>,
 }
 
@@ -131,8 +90,7 @@ impl OnlineClosure {
     /// Removes every node and assertion, and keeps the allocations.
     pub fn clear(&mut self) {
         self.graph.clear();
-        self.members.clear();
-        self.uses.clear();
+        self.rings.clear();
         self.inequalities.clear();
         self.table.reset(0);
         self.merges.clear();
@@ -142,13 +100,13 @@ impl OnlineClosure {
     /// The number of nodes.
     #[inline]
     pub fn len(&self) -> usize {
-        self.members.len()
+        self.graph.len()
     }
 
     /// Whether there are no nodes.
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.members.is_empty()
+        self.graph.is_empty()
     }
 
     /// The nodes, with their labels and successors.
@@ -160,7 +118,7 @@ impl OnlineClosure {
     /// Adds a leaf about which nothing is known.
     #[inline]
     pub fn add_variable(&mut self) -> Node {
-        self.trail.push(Change::Variable);
+        self.trail.push(Change::Node);
         self.push(Signature::VARIABLE)
     }
 
@@ -182,21 +140,19 @@ impl OnlineClosure {
     /// The constant that `node` equals, if any.
     #[inline]
     pub fn constant(&self, node: Node) -> Option<Label> {
-        self.member(self.find(node)).constant.expand()
+        self.rings[self.find(node)].constant.expand()
     }
 
     /// The member that names the class of `node`, in constant time. A merge may change it.
     #[inline]
     pub fn find(&self, node: Node) -> Node {
-        self.member(node).root
+        self.rings.find(node)
     }
 
     /// The members of the class of `node`, starting with `node`.
     #[inline]
     pub fn members(&self, node: Node) -> impl Iterator<Item = Node> {
-        std::iter::successors(Some(node), move |&last| {
-            Some(self.member(last).next).filter(|&next| next != node)
-        })
+        self.rings.members(node)
     }
 
     /// Whether `a = b` follows from the assertions.
@@ -256,9 +212,9 @@ impl OnlineClosure {
         }
         for (this, node) in [(a, b), (b, a)] {
             let cell = self.inequalities.len() as u32;
-            let older = std::mem::replace(&mut self.member_mut(this).inequalities, cell);
+            let older = std::mem::replace(&mut self.rings[this].inequalities, cell);
             self.inequalities.push(Link { node, older });
-            self.root_mut(this).weight += 1;
+            *self.rings.weight_mut(this) += 1;
         }
         self.trail.push(Change::Inequality);
         Ok(())
@@ -278,39 +234,32 @@ impl OnlineClosure {
         }
     }
 
-    #[inline]
-    fn member(&self, node: Node) -> &Member {
-        &self.members[node.index()]
-    }
-
-    #[inline]
-    fn member_mut(&mut self, node: Node) -> &mut Member {
-        &mut self.members[node.index()]
-    }
-
-    #[inline]
-    fn root_mut(&mut self, node: Node) -> &mut Member {
-        self.member_mut(self.find(node))
-    }
-
-    /// The hash of `signature`, and a node in the table that is congruent to it.
-    #[inline(always)]
-    fn look_up(&self, signature: Signature<'_>) -> (u32, Option<Node>) {
-        let find = |node| self.find(node);
-        let hash = signature.hash(find);
-        let matches = |other| signature.matches(self.graph.signature(other), find);
-        (hash, self.table.find(hash, matches))
-    }
-
     #[inline(always)]
     fn intern(&mut self, signature: Signature<'_>) -> Node {
-        let (hash, found) = self.look_up(signature);
-        if let Some(node) = found {
-            return node;
+        match look_up(&self.graph, &self.rings, &self.table, signature) {
+            (_, Some(twin)) => twin,
+            (hash, None) => {
+                let node = self.push(signature);
+                self.table.push(hash, node);
+                self.trail.push(Change::EnteredNode);
+                node
+            }
+        }
+    }
+
+    /// Adds a node even if there is a congruent one, and then merges the two.
+    fn add_anew(&mut self, signature: Signature<'_>) -> Node {
+        if signature.head.kind() == Kind::Variable {
+            return self.add_variable();
+        }
+        let len = self.len();
+        let twin = self.intern(signature);
+        if self.len() > len {
+            return twin;
         }
         let node = self.push(signature);
-        self.table.push(hash, node);
-        self.trail.push(Change::Application);
+        self.trail.push(Change::Node);
+        self.merge(node, self.find(twin), (node, twin));
         node
     }
 
@@ -318,21 +267,12 @@ impl OnlineClosure {
     #[inline(always)]
     fn push(&mut self, signature: Signature<'_>) -> Node {
         let node = self.graph.push(signature);
-        for &successor in signature.successors {
-            let cell = self.uses.len() as u32;
-            let older = std::mem::replace(&mut self.member_mut(successor).uses, cell);
-            self.uses.push(Link { node, older });
-            self.root_mut(successor).weight += 1;
-        }
         let is_constant = signature.head.kind() == Kind::Constant;
-        self.members.push(Member {
-            root: node,
-            next: node,
-            uses: END,
+        self.rings.push(Apart {
             inequalities: END,
-            weight: 1,
             constant: is_constant.then_some(signature.head.label()).into(),
         });
+        self.rings.add_uses(node, signature.successors);
         node
     }
 
@@ -342,18 +282,19 @@ impl OnlineClosure {
         loop {
             let (mut light, mut heavy) = (self.find(a), self.find(b));
             if light != heavy {
-                if self.member(light).weight > self.member(heavy).weight {
-                    (light, heavy) = (heavy, light);
+                if self.rings.weight(light) > self.rings.weight(heavy) {
+                    (light, heavy, a, b) = (heavy, light, b, a);
                 }
-                if self.member(light).constant.is_some() && self.member(heavy).constant.is_some() {
+                if self.rings[light].constant.is_some() && self.rings[heavy].constant.is_some() {
                     return Err(Refused::Inconsistent);
                 }
-                let cost = self.member(light).weight as usize;
+                let cost = self.rings.weight(light) as usize;
                 steps = steps.checked_sub(cost).ok_or(Refused::OverBudget)?;
-                if self.are_stated_unequal(light, heavy) {
+                if self.stated_inequality(light, heavy).is_some() {
+                    self.pending.push((a, b));
                     return Err(Refused::Inconsistent);
                 }
-                self.merge(light, heavy);
+                self.merge(light, heavy, (a, b));
             }
             match self.pending.pop() {
                 Some(pair) => (a, b) = pair,
@@ -362,71 +303,47 @@ impl OnlineClosure {
         }
     }
 
-    #[inline]
-    fn are_stated_unequal(&self, light: Node, heavy: Node) -> bool {
-        self.members(light).any(|member| {
-            let mut next = self.member(member).inequalities;
-            while let Some(link) = self.inequalities.get(next as usize) {
+    /// The cell of an inequality that leads from the class of `light` to the root `heavy`.
+    #[inline(always)]
+    fn stated_inequality(&self, light: Node, heavy: Node) -> Option<usize> {
+        self.members(light).find_map(|member| {
+            let mut cell = self.rings[member].inequalities as usize;
+            loop {
+                let link = self.inequalities.get(cell)?;
                 if self.find(link.node) == heavy {
-                    return true;
+                    return Some(cell);
                 }
-                next = link.older;
+                cell = link.older as usize;
             }
-            false
         })
     }
 
-    #[inline]
-    fn merge(&mut self, light: Node, heavy: Node) {
-        let signatures = self.table.len() as u32;
-        self.merges.push(Merge { light, signatures });
+    #[inline(always)]
+    fn merge(&mut self, light: Node, heavy: Node, pair: (Node, Node)) {
+        self.merges.push(Merge {
+            light,
+            heavy,
+            pair,
+            signatures: self.table.len() as u32,
+        });
         self.trail.push(Change::Merge);
-        self.rename(light, heavy);
-        let mut member = light;
-        loop {
-            let mut next = self.member(member).uses;
-            while let Some(&Link { node: user, older }) = self.uses.get(next as usize) {
-                match self.look_up(self.graph.signature(user)) {
-                    (_, Some(twin)) if self.are_equal(user, twin) => {}
-                    (_, Some(twin)) => self.pending.push((user, twin)),
-                    (hash, None) => self.table.push(hash, user),
-                }
-                next = older;
-            }
-            member = self.member(member).next;
-            if member == light {
-                break;
-            }
+        if self.rings[light].constant.is_some() {
+            self.rings[heavy].constant = self.rings[light].constant;
         }
-        let lost = *self.member(light);
-        let kept = self.member_mut(heavy);
-        kept.weight += lost.weight;
-        if lost.constant.is_some() {
-            kept.constant = lost.constant;
-        }
-        // Exchanging one link of each ring joins the two; doing it again parts them.
-        self.member_mut(light).next = std::mem::replace(&mut kept.next, lost.next);
-    }
-
-    /// Sets the root of every member in the ring of `start`.
-    #[inline]
-    fn rename(&mut self, start: Node, root: Node) {
-        let mut node = start;
-        loop {
-            let member = self.member_mut(node);
-            member.root = root;
-            node = member.next;
-            if node == start {
-                break;
+        self.rings.join(light, heavy, |rings, user| {
+            match look_up(&self.graph, rings, &self.table, self.graph.signature(user)) {
+                (_, Some(twin)) if rings.find(user) == rings.find(twin) => {}
+                (_, Some(twin)) => self.pending.push((user, twin)),
+                (hash, None) => self.table.push(hash, user),
             }
-        }
+        });
     }
 
     fn unwind(&mut self, len: usize) {
         for index in (len..self.trail.len()).rev() {
             match self.trail[index] {
-                Change::Variable => self.undo_node(),
-                Change::Application => {
+                Change::Node => self.undo_node(),
+                Change::EnteredNode => {
                     self.table.pop();
                     self.undo_node();
                 }
@@ -439,35 +356,23 @@ impl OnlineClosure {
 
     #[inline(always)]
     fn undo_node(&mut self) {
-        self.members.pop();
-        let successors = self.graph.successors(Node::at(self.members.len()));
-        let first_use = self.uses.len() - successors.len();
-        for (successor, link) in successors.iter().zip(&self.uses[first_use..]).rev() {
-            let member = &mut self.members[successor.index()];
-            member.uses = link.older;
-            let root = member.root;
-            self.members[root.index()].weight -= 1;
-        }
-        self.uses.truncate(first_use);
+        let newest = Node::at(self.len() - 1);
+        self.rings.pop(self.graph.successors(newest));
         self.graph.pop();
     }
 
     #[inline]
     fn undo_merge(&mut self) {
-        let Some(Merge { light, signatures }) = self.merges.pop() else {
+        let Some(merge) = self.merges.pop() else {
             return;
         };
-        while self.table.len() > signatures as usize {
+        while self.table.len() > merge.signatures as usize {
             self.table.pop();
         }
-        let lost = *self.member(light);
-        let kept = self.member_mut(lost.root);
-        kept.weight -= lost.weight;
-        if lost.constant.is_some() {
-            kept.constant = None.into();
+        if self.rings[merge.light].constant.is_some() {
+            self.rings[merge.heavy].constant = None.into();
         }
-        self.member_mut(light).next = std::mem::replace(&mut kept.next, lost.next);
-        self.rename(light, light);
+        self.rings.part(merge.light, merge.heavy);
     }
 
     #[inline]
@@ -476,8 +381,22 @@ impl OnlineClosure {
             return;
         };
         for (this, older) in [(of_b.node, of_a.older), (of_a.node, of_b.older)] {
-            self.member_mut(this).inequalities = older;
-            self.root_mut(this).weight -= 1;
+            self.rings[this].inequalities = older;
+            *self.rings.weight_mut(this) -= 1;
         }
     }
+}
+
+/// The hash of `signature`, and a node in the table that is congruent to it.
+#[inline(always)]
+fn look_up(
+    graph: &Graph,
+    rings: &Rings<Apart>,
+    table: &SignatureTable,
+    signature: Signature<'_>,
+) -> (u32, Option<Node>) {
+    let find = |node| rings.find(node);
+    let hash = signature.hash(find);
+    let matches = |other| signature.matches(graph.signature(other), find);
+    (hash, table.find(hash, matches))
 }

@@ -10,9 +10,9 @@
 //! equals the holder of its bucket, and only the third is left to be split symbol by symbol.
 
 use super::classes::Classes;
-use super::graph::{BottomUp, Cycle, Graph, Node, refill};
-use super::signature::Kind;
 use super::splitter::Splitter;
+use crate::congruence::graph::{BottomUp, Cycle, Graph, Node, refill};
+use crate::congruence::signature::Kind;
 use cranelift_entity::EntityRef;
 
 /// Finds the nodes that stand for the same expression. Keeps its allocations between runs.

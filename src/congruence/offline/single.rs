@@ -8,9 +8,9 @@
 //! From `x = f(x)`: `x` gets 0, `f(0)` is entered with number 0, and `f(f(x))` then finds it.
 
 use super::classes::Classes;
-use super::graph::{BottomUp, Cycle, Graph, Node, refill};
-use super::signature::Kind;
-use super::table::SignatureTable;
+use crate::congruence::graph::{BottomUp, Cycle, Graph, Node, refill};
+use crate::congruence::signature::Kind;
+use crate::congruence::table::SignatureTable;
 use cranelift_entity::EntityRef;
 
 /// Finds what follows from a single equation. Keeps its allocations between runs.

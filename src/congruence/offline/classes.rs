@@ -1,6 +1,6 @@
 //! The result of an off-line algorithm.
 
-use super::graph::{Node, refill};
+use crate::congruence::graph::{Node, refill};
 use cranelift_entity::EntityRef;
 
 /// A partition of the nodes of a graph into classes of equal nodes.
