@@ -1,5 +1,7 @@
 //! The entry points, and the order of the stages.
 
+use crate::rewrite::editor::EditorState;
+use crate::stages::Stages;
 use crate::{Options, Remark, Stats};
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;
@@ -11,15 +13,15 @@ use cranelift_codegen::{CodegenError, CodegenResult, CompileError, CompiledCode,
 pub fn optimize(func: &mut Function) -> Stats {
     let mut gvn = Gvn::default();
     let _ = gvn.run(func);
-    gvn.stats
+    gvn.editor.journal.stats
 }
 
 /// The pass, with its options and the allocations that it reuses.
 #[derive(Default)]
 pub struct Gvn {
     options: Options,
-    stats: Stats,
-    remarks: Vec<Remark>,
+    editor: EditorState,
+    stages: Stages,
 }
 
 impl Gvn {
@@ -43,17 +45,20 @@ impl Gvn {
 
     /// What was done to the last function.
     pub fn stats(&self) -> &Stats {
-        &self.stats
+        &self.editor.journal.stats
     }
 
     /// The remarks on the last function, if [`Options::explain`] is set.
     pub fn remarks(&self) -> &[Remark] {
-        &self.remarks
+        &self.editor.journal.remarks
     }
 
     /// Runs the pass alone, for no particular target.
-    pub fn run(&mut self, _func: &mut Function) -> CodegenResult<()> {
-        Ok(())
+    pub fn run(&mut self, func: &mut Function) -> CodegenResult<()> {
+        self.editor.journal.start(&self.options);
+        let outcome = self.stages.run(func, &mut self.editor, &self.options, None);
+        self.options.fuel = self.editor.journal.fuel;
+        outcome
     }
 
     /// Runs the whole pipeline up to the back end. Compile the result with
@@ -64,6 +69,9 @@ impl Gvn {
         isa: &dyn TargetIsa,
         ctrl_plane: &mut ControlPlane,
     ) -> CodegenResult<()> {
+        self.run(&mut ctx.func)?;
+        ctx.cfg.clear();
+        ctx.domtree.clear();
         ctx.optimize(isa, ctrl_plane)
     }
 

@@ -7,18 +7,56 @@ use std::ops::AddAssign;
 named_enum! {
     /// A kind of change to a function.
     pub enum Rewrite {
-        /// An instruction gave way to a dominating equal.
-        Redundant = "redundant",
         /// An instruction was folded or simplified.
         Folded = "folded",
+        /// An instruction gave way to a dominating equal.
+        Redundant = "redundant",
+        /// A block parameter always equals one value or another parameter.
+        ParamReplaced = "param_replaced",
+        /// A branch can take only one of its edges.
+        BranchFolded = "branch_folded",
+        /// A value follows from the branches and traps before it.
+        PathEqual = "path_equal",
+        /// A comparison or a select was decided by path facts.
+        Decided = "decided",
+        /// A conditional trap can never fire.
+        TrapRemoved = "trap_removed",
+        /// A load gave way to a value that was stored or loaded before.
+        LoadForwarded = "load_forwarded",
+        /// A load was forwarded past a store that writes the same value
+        /// whenever it writes the same element.
+        LoadPastSameValue = "load_past_same_value",
+        /// A load gave way to part of a wider or differently typed value.
+        LoadExtracted = "load_extracted",
+        /// A load gave way to a new block parameter.
+        LoadJoined = "load_joined",
+        /// A store wrote what was already there.
+        StoreRedundant = "store_redundant",
+        /// Nothing could observe a store.
+        StoreDead = "store_dead",
+        /// An instruction's results were unused.
+        DeadInst = "dead_inst",
+        /// A block parameter was unused.
+        DeadParam = "dead_param",
+        /// A block could not be reached.
+        DeadBlock = "dead_block",
     }
 }
 
 /// How often each [`Rewrite`] fired. Add them up with `+=`.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Stats {
     counts: [u64; Rewrite::ALL.len()],
     budget_cuts: u64,
+}
+
+impl Default for Stats {
+    fn default() -> Self {
+        Self {
+            counts: [0; _],
+            budget_cuts: 0,
+        }
+    }
 }
 
 impl Stats {
@@ -41,6 +79,14 @@ impl Stats {
     /// optimization, never correctness.
     pub fn budget_cuts(&self) -> u64 {
         self.budget_cuts
+    }
+
+    pub(crate) fn record(&mut self, rewrite: Rewrite) {
+        self.counts[rewrite as usize] += 1;
+    }
+
+    pub(crate) fn record_cuts(&mut self, cuts: u64) {
+        self.budget_cuts += cuts;
     }
 }
 

@@ -1,0 +1,155 @@
+//! Control flow by edge, on top of Cranelift's graph and dominator tree.
+
+use crate::ir::control::{Edge, destinations, terminator};
+use crate::ir::expr::definition;
+use crate::tables::Groups;
+use cranelift_codegen::dominator_tree::DominatorTree;
+use cranelift_codegen::flowgraph::ControlFlowGraph;
+use cranelift_codegen::ir::{Block, Function, Value};
+use cranelift_entity::SecondaryMap;
+
+/// The reachable blocks and the edges between them.
+pub(crate) struct Flow {
+    pub cfg: ControlFlowGraph,
+    pub domtree: DominatorTree,
+    /// Reverse postorder.
+    pub rpo: Vec<Block>,
+    /// The dominator tree from the top, with siblings in reverse postorder. A
+    /// block comes after the sources of all its forward edges.
+    pub preorder: Vec<Block>,
+    places: SecondaryMap<Block, Place>,
+    incoming: Groups<Block, Edge>,
+    edges: Vec<(Block, Edge)>,
+}
+
+/// Where a block stands in the orders and in the tree.
+#[derive(Clone, Copy, Default)]
+struct Place {
+    rpo: u32,
+    preorder: u32,
+    /// The number of blocks that it dominates, itself included.
+    subtree: u32,
+    /// The preorder position of its next child.
+    next_child: u32,
+    depth: u32,
+}
+
+impl Default for Flow {
+    fn default() -> Self {
+        Self {
+            cfg: ControlFlowGraph::new(),
+            domtree: DominatorTree::new(),
+            rpo: Vec::new(),
+            preorder: Vec::new(),
+            places: SecondaryMap::new(),
+            incoming: Groups::default(),
+            edges: Vec::new(),
+        }
+    }
+}
+
+impl Flow {
+    pub fn compute(&mut self, func: &Function) {
+        self.cfg.compute(func);
+        self.domtree.compute(func, &self.cfg);
+        self.rpo.clear();
+        self.rpo.extend(self.domtree.cfg_rpo());
+        self.number_tree();
+
+        self.edges.clear();
+        for &from in &self.rpo {
+            let branch = terminator(func, from);
+            for (call, index) in destinations(&func.dfg, branch).iter().zip(0..) {
+                self.edges.push((
+                    call.block(&func.dfg.value_lists),
+                    Edge {
+                        from,
+                        branch,
+                        index,
+                    },
+                ));
+            }
+        }
+        self.incoming.fill(func.dfg.num_blocks(), &self.edges);
+    }
+
+    fn number_tree(&mut self) {
+        self.places.clear();
+        for &block in self.rpo.iter().rev() {
+            self.places[block].subtree += 1;
+            if let Some(parent) = self.domtree.idom(block) {
+                self.places[parent].subtree += self.places[block].subtree;
+            }
+        }
+        self.preorder.clone_from(&self.rpo);
+        for (&block, rpo) in self.rpo.iter().zip(0..) {
+            let subtree = self.places[block].subtree;
+            let (preorder, depth) = self.domtree.idom(block).map_or((0, 0), |parent| {
+                let parent = &mut self.places[parent];
+                parent.next_child += subtree;
+                (parent.next_child - subtree, parent.depth + 1)
+            });
+            self.places[block] = Place {
+                rpo,
+                preorder,
+                subtree,
+                next_child: preorder + 1,
+                depth,
+            };
+            self.preorder[preorder as usize] = block;
+        }
+    }
+
+    /// The edges into `block`, by their sources' reverse postorder.
+    #[inline]
+    pub fn incoming(&self, block: Block) -> &[Edge] {
+        self.incoming.get(block)
+    }
+
+    pub fn edge_count(&self) -> usize {
+        self.incoming.total()
+    }
+
+    #[inline]
+    pub fn idom(&self, block: Block) -> Option<Block> {
+        self.domtree.idom(block)
+    }
+
+    /// The number of blocks that strictly dominate `block`.
+    #[inline]
+    pub fn depth(&self, block: Block) -> usize {
+        self.places[block].depth as usize
+    }
+
+    #[inline]
+    pub fn rpo_index(&self, block: Block) -> u32 {
+        self.places[block].rpo
+    }
+
+    /// Whether an edge goes against reverse postorder. Every cycle has one.
+    #[inline]
+    pub fn is_back_edge(&self, from: Block, to: Block) -> bool {
+        self.rpo_index(from) >= self.rpo_index(to)
+    }
+
+    #[inline]
+    pub fn dominates(&self, a: Block, b: Block) -> bool {
+        let a = self.places[a];
+        self.places[b].preorder.wrapping_sub(a.preorder) < a.subtree
+    }
+
+    /// Whether `value` is defined on every path to the start of `block`, and
+    /// not by one of its parameters.
+    pub fn is_defined_above(&self, func: &Function, value: Value, block: Block) -> bool {
+        home(func, value).is_some_and(|home| home != block && self.dominates(home, block))
+    }
+}
+
+/// The block that defines `value`, unless its definition has been removed.
+#[inline]
+pub(crate) fn home(func: &Function, value: Value) -> Option<Block> {
+    match definition(&func.dfg, value) {
+        Some(inst) => func.layout.inst_block(inst),
+        None => Some(func.dfg.value_def(value).unwrap_block()),
+    }
+}

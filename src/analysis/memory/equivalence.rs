@@ -1,0 +1,91 @@
+//! Would two values be equal if two indices were? Asks the single-equivalence
+//! algorithm of Downey, Sethi, Tarjan §3.4.
+//!
+//! ```text
+//! A[i] = i + j;  A[k] = k + j;  A[i]
+//! ```
+//!
+//! If `i == k` the second store writes `i + j` again, and if not it writes
+//! elsewhere. The graph holds the four expressions alone, so a query costs what
+//! they cost.
+
+use crate::budget;
+use crate::congruence::{Graph, Node, SingleEquivalence};
+use crate::ir::effect::Effect;
+use crate::ir::expr::definition;
+use crate::ir::signature::{Labels, Operator};
+use cranelift_codegen::ir::{DataFlowGraph, Value, ValueDef};
+
+#[derive(Default)]
+pub(crate) struct Hypothesis {
+    graph: Graph,
+    closure: SingleEquivalence,
+    labels: Labels,
+    nodes: Vec<(Value, Node)>,
+    /// How many more values may be taken apart. It bounds the recursion.
+    expansions: usize,
+}
+
+impl Hypothesis {
+    /// Whether `values` are equal, given that `indices` are.
+    pub fn implies(
+        &mut self,
+        dfg: &DataFlowGraph,
+        indices: (Value, Value),
+        values: (Value, Value),
+    ) -> bool {
+        self.graph.clear();
+        self.labels.clear();
+        self.nodes.clear();
+        let [i, j] = [indices.0, indices.1]
+            .map(|index| self.root(dfg, index, budget::EQUIVALENCE_NODES / 4));
+        let [x, y] =
+            [values.0, values.1].map(|value| self.root(dfg, value, budget::EQUIVALENCE_NODES));
+        self.closure
+            .run(&self.graph, i, j)
+            .is_ok_and(|classes| classes.same(x, y))
+    }
+
+    fn root(&mut self, dfg: &DataFlowGraph, value: Value, expansions: usize) -> Node {
+        self.expansions = expansions;
+        self.node(dfg, value)
+    }
+
+    fn node(&mut self, dfg: &DataFlowGraph, value: Value) -> Node {
+        if let Some(&(_, node)) = self.nodes.iter().find(|(seen, _)| *seen == value) {
+            return node;
+        }
+        let node = self
+            .expand(dfg, value)
+            .unwrap_or_else(|| self.graph.add_variable());
+        self.nodes.push((value, node));
+        node
+    }
+
+    fn expand(&mut self, dfg: &DataFlowGraph, value: Value) -> Option<Node> {
+        // Two loads of one address may have seen different memory.
+        let inst =
+            definition(dfg, value).filter(|&inst| Effect::of(&dfg.insts[inst]) != Effect::Load)?;
+        let signature = self.labels.signature(dfg, inst)?;
+        if !signature.operands().is_empty() {
+            self.expansions = self.expansions.checked_sub(1)?;
+        }
+        let operands: smallvec::SmallVec<[Node; 3]> = signature
+            .operands()
+            .iter()
+            .map(|&operand| self.node(dfg, operand))
+            .collect();
+        let label = self.labels.label(signature.operator);
+        let node = match signature.unordered {
+            true => self.graph.add_unordered(label, &operands),
+            false => self.graph.add(label, &operands),
+        };
+        match dfg.value_def(value) {
+            ValueDef::Result(_, index) if dfg.inst_results(inst).len() > 1 => Some(
+                self.graph
+                    .add(self.labels.label(Operator::result(index)), &[node]),
+            ),
+            _ => Some(node),
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! The loads, stores and barriers of each block, in order.
+
+use super::lanes::Lanes;
+use super::slots::Slots;
+use crate::analysis::flow::Flow;
+use crate::ir::access::Access;
+use crate::ir::address::Sum;
+use crate::ir::effect::Effect;
+use cranelift_codegen::ir::{Block, Function, Inst, StackSlot};
+use cranelift_entity::SecondaryMap;
+use std::ops::Range;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// It shows what memory holds.
+    Read,
+    Write,
+    /// It may write anything in its lanes.
+    Barrier,
+}
+
+pub(crate) struct Event {
+    pub inst: Inst,
+    pub role: Role,
+    pub lanes: Lanes,
+    pub private_slot: Option<StackSlot>,
+    /// Whether its value was found by a path fact.
+    pub by_facts: bool,
+    /// Its place in `Events::places`, once the walk has reached it.
+    place: Option<u32>,
+}
+
+/// An access and its address.
+#[derive(Clone)]
+pub(crate) struct Place {
+    pub access: Access,
+    pub address: Sum,
+}
+
+#[derive(Default)]
+pub(crate) struct Events {
+    pub list: Vec<Event>,
+    places: Vec<Place>,
+    blocks: SecondaryMap<Block, Range<usize>>,
+}
+
+impl Place {
+    pub fn of(func: &Function, inst: Inst) -> Option<Self> {
+        let access = Access::of(&func.dfg, inst)?;
+        Some(Self {
+            address: Sum::of_access(&func.dfg, &access),
+            access,
+        })
+    }
+}
+
+impl Events {
+    pub fn compute(&mut self, func: &Function, flow: &Flow, slots: &Slots) {
+        self.list.clear();
+        self.places.clear();
+        self.blocks.clear();
+        for &block in &flow.rpo {
+            let start = self.list.len();
+            self.list.extend(
+                func.layout
+                    .block_insts(block)
+                    .filter_map(|inst| Event::of(func, slots, inst)),
+            );
+            self.blocks[block] = start..self.list.len();
+        }
+    }
+
+    #[inline]
+    pub fn of_block(&self, block: Block) -> Range<usize> {
+        self.blocks[block].clone()
+    }
+
+    #[inline]
+    pub fn place(&self, index: usize) -> Option<&Place> {
+        Some(&self.places[self.list[index].place? as usize])
+    }
+
+    /// Records where an event reads or writes, now that its operands are final.
+    pub fn settle(&mut self, index: usize, place: Place) {
+        self.list[index].place = Some(self.places.len() as u32);
+        self.places.push(place);
+    }
+}
+
+impl Event {
+    fn of(func: &Function, slots: &Slots, inst: Inst) -> Option<Self> {
+        let (role, lanes, private_slot) = match Access::of(&func.dfg, inst) {
+            Some(load) if !load.is_store() && Lanes::read(&load, slots) == Lanes::NONE => {
+                return None;
+            }
+            Some(access) => {
+                let role = match (access.is_store(), access.size) {
+                    (false, 0) => return None,
+                    (false, _) => Role::Read,
+                    (true, 0) => Role::Barrier,
+                    (true, _) => Role::Write,
+                };
+                (
+                    role,
+                    Lanes::touched(&access, slots),
+                    slots.private(access.pointer),
+                )
+            }
+            None if Effect::of(&func.dfg.insts[inst]) == Effect::Opaque => {
+                (Role::Barrier, Lanes::ESCAPED, None)
+            }
+            None => return None,
+        };
+        Some(Self {
+            inst,
+            role,
+            lanes,
+            private_slot,
+            by_facts: false,
+            place: None,
+        })
+    }
+
+    /// Whether lanes or slots alone keep the two apart.
+    #[inline]
+    pub fn is_apart_from(&self, other: &Self) -> bool {
+        !self.lanes.meets(other.lanes)
+            || self
+                .private_slot
+                .zip(other.private_slot)
+                .is_some_and(|(a, b)| a != b)
+    }
+}

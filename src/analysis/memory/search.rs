@@ -1,0 +1,427 @@
+//! Finds what an address holds by searching backward from an access.
+//!
+//! The search passes stores that touch other bytes, and stores that would write
+//! the same value if they touched the same bytes. At a join it follows every
+//! edge, and if they bring different values it plans a block parameter.
+//!
+//! It never crosses a join that a term of the address is not defined above, so
+//! the address is the same on every path and in every iteration.
+
+use super::clobbers::Clobbers;
+use super::equivalence::Hypothesis;
+use super::events::{Events, Place, Role};
+use super::overlap::Indices;
+use super::shape::Shape;
+use crate::analysis::facts::Facts;
+use crate::analysis::flow::Flow;
+use crate::budget;
+use crate::ir::address::Sum;
+use cranelift_codegen::ir::{Block, Endianness, Function, Inst, Value};
+use smallvec::SmallVec;
+
+/// Where the bytes come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Source {
+    Value(Value),
+    /// A new parameter of this block.
+    Param(Block),
+}
+
+/// A parameter to add, with what each of the block's edges passes.
+pub(crate) struct Join {
+    pub block: Block,
+    pub inputs: SmallVec<[Source; 2]>,
+    /// What stands in for the parameter, if all edges pass the same.
+    same_as: Option<Source>,
+}
+
+pub(crate) struct Found {
+    pub source: Source,
+    pub shape: Shape,
+    pub joins: Vec<Join>,
+    pub by_facts: bool,
+    /// Whether a store has written the bytes on every path.
+    pub was_written: bool,
+    /// A store that was passed, and the indices under which it changes nothing.
+    pub harmless_store: Option<(Inst, Value, Value)>,
+}
+
+/// Why a search failed.
+#[derive(Clone, Copy)]
+pub(crate) enum Miss {
+    Clobbered(Inst),
+    Unknown,
+    OverBudget,
+}
+
+/// What a search may use and do.
+pub(crate) struct Scope<'a> {
+    pub func: &'a Function,
+    pub flow: &'a Flow,
+    pub events: &'a Events,
+    pub clobbers: &'a Clobbers,
+    pub hypothesis: &'a mut Hypothesis,
+    pub facts: Option<&'a mut Facts>,
+    /// The access feeds a Spectre guard, so no earlier path fact may reach it.
+    pub is_shielded: bool,
+    pub may_add_params: bool,
+    pub native_order: Option<Endianness>,
+}
+
+enum Relation {
+    Unrelated,
+    /// The earlier access holds the bytes.
+    Covers(Shape),
+    /// It is this element or another, and these are equal if it is this one.
+    SameOrOther(Value, Value),
+    Clobbers,
+}
+
+struct Search<'a> {
+    scope: Scope<'a>,
+    own_event: usize,
+    wanted: &'a Place,
+    steps: usize,
+    shape: Option<Shape>,
+    joins: Vec<Join>,
+    by_facts: bool,
+    was_written: bool,
+    harmless_store: Option<(Inst, Value, Value)>,
+    /// Facts and hypotheses speak of this iteration. These are the values that
+    /// they were applied to, and the loops whose last iteration was searched.
+    reasoned_about: SmallVec<[Value; 4]>,
+    loops_entered: SmallVec<[Block; 2]>,
+}
+
+/// What memory holds at `wanted`, just before its event in `block`.
+pub(crate) fn find<'a>(
+    scope: Scope<'a>,
+    block: Block,
+    own_event: usize,
+    wanted: &'a Place,
+) -> Result<Found, Miss> {
+    let mut search = Search {
+        scope,
+        own_event,
+        wanted,
+        steps: budget::MEMORY_STEPS,
+        shape: None,
+        joins: Vec::new(),
+        by_facts: false,
+        was_written: true,
+        harmless_store: None,
+        reasoned_about: SmallVec::new(),
+        loops_entered: SmallVec::new(),
+    };
+    let source = search.before(block, own_event)?;
+    search.finish(source)
+}
+
+impl Search<'_> {
+    fn finish(mut self, source: Source) -> Result<Found, Miss> {
+        let Scope { func, flow, .. } = self.scope;
+        let is_fixed = |&value: &Value| {
+            self.loops_entered
+                .iter()
+                .all(|&header| flow.is_defined_above(func, value, header))
+        };
+        if !self.reasoned_about.iter().all(is_fixed) {
+            return Err(Miss::Unknown);
+        }
+        // A parameter may turn out to be needless only once its loop is done.
+        while (0..self.joins.len())
+            .any(|index| self.joins[index].same_as.is_none() && self.collapse(index))
+        {}
+        let source = self.resolve(source);
+        for index in 0..self.joins.len() {
+            self.joins[index].inputs = self.joins[index]
+                .inputs
+                .iter()
+                .map(|&input| self.resolve(input))
+                .collect();
+        }
+        self.joins.retain(|join| join.same_as.is_none());
+        if !self.joins.is_empty() && !self.scope.may_add_params {
+            return Err(Miss::Unknown);
+        }
+        let Self {
+            joins,
+            by_facts,
+            was_written,
+            harmless_store,
+            ..
+        } = self;
+        Ok(Found {
+            source,
+            shape: self.shape.ok_or(Miss::Unknown)?,
+            joins,
+            by_facts,
+            was_written,
+            harmless_store,
+        })
+    }
+
+    fn step(&mut self) -> Result<(), Miss> {
+        self.steps = self.steps.checked_sub(1).ok_or(Miss::OverBudget)?;
+        Ok(())
+    }
+
+    /// What the address holds before event `end` of `block`.
+    fn before(&mut self, mut block: Block, mut end: usize) -> Result<Source, Miss> {
+        let Scope {
+            func,
+            flow,
+            events,
+            clobbers,
+            ..
+        } = self.scope;
+        let own = &events.list[self.own_event];
+        loop {
+            for index in (events.of_block(block).start..end).rev() {
+                self.step()?;
+                if index != self.own_event
+                    && !events.list[index].is_apart_from(own)
+                    && let Some(source) = self.pass(block, index)?
+                {
+                    return Ok(source);
+                }
+            }
+            self.step()?;
+            block = match *flow.incoming(block) {
+                [] => return Err(Miss::Unknown),
+                [edge] => edge.from,
+                _ if !self
+                    .wanted
+                    .address
+                    .terms
+                    .iter()
+                    .all(|term| flow.is_defined_above(func, term.value, block)) =>
+                {
+                    return Err(Miss::Unknown);
+                }
+                _ if clobbers.before(block).meets(own.lanes) => return self.join(block),
+                _ => flow.idom(block).ok_or(Miss::Unknown)?,
+            };
+            end = events.of_block(block).end;
+        }
+    }
+
+    /// The source of the bytes, if event `index` settles it.
+    fn pass(&mut self, block: Block, index: usize) -> Result<Option<Source>, Miss> {
+        let Scope { func, events, .. } = self.scope;
+        let event = &events.list[index];
+        let clobbered = Miss::Clobbered(event.inst);
+        if event.role == Role::Barrier {
+            return Err(clobbered);
+        }
+        let unvisited;
+        let earlier = match events.place(index) {
+            Some(place) => place,
+            None => {
+                unvisited = Place::of(func, event.inst).ok_or(clobbered)?;
+                &unvisited
+            }
+        };
+        if earlier.access.in_other_region(&self.wanted.access)
+            || event.by_facts && self.scope.is_shielded
+        {
+            return Ok(None);
+        }
+        match (self.relate(earlier, event.role), event.role) {
+            (Relation::Covers(shape), _) if self.shape.is_none_or(|known| known == shape) => {
+                self.shape = Some(shape);
+                self.by_facts |= event.by_facts;
+                self.was_written &= earlier.access.is_store();
+                Ok(Some(Source::Value(earlier.access.value)))
+            }
+            (Relation::Unrelated, _) | (_, Role::Read) => Ok(None),
+            (Relation::SameOrOther(i, j), _) => {
+                let written = earlier.access.value;
+                match (self.before(block, index)?, self.shape) {
+                    (Source::Value(held), Some(Shape::Whole)) if held == written => {
+                        Ok(Some(Source::Value(held)))
+                    }
+                    (Source::Value(held), Some(Shape::Whole))
+                        if self
+                            .scope
+                            .hypothesis
+                            .implies(&func.dfg, (i, j), (held, written)) =>
+                    {
+                        self.reasoned_about.extend([i, j, held, written]);
+                        self.harmless_store = Some((event.inst, i, j));
+                        Ok(Some(Source::Value(held)))
+                    }
+                    _ => Err(clobbered),
+                }
+            }
+            (Relation::Covers(_) | Relation::Clobbers, _) => Err(clobbered),
+        }
+    }
+
+    fn relate(&mut self, earlier: &Place, role: Role) -> Relation {
+        let (func, wanted) = (self.scope.func, self.wanted);
+        let dfg = &func.dfg;
+        let sizes = (wanted.access.size, earlier.access.size);
+        if wanted.address.same_base(&earlier.address) {
+            return self.at_distance(
+                earlier,
+                wanted.address.offset.wrapping_sub(earlier.address.offset),
+            );
+        }
+        if let Some(facts) = &self.scope.facts
+            && let (a, b) = (wanted.access.pointer, earlier.access.pointer)
+            && facts.equalities.are_equal(a, b)
+        {
+            self.use_facts_on([a, b]);
+            return self.at_distance(
+                earlier,
+                (i64::from(wanted.access.offset) - i64::from(earlier.access.offset)) as u64,
+            );
+        }
+        if role == Role::Read {
+            return Relation::Unrelated;
+        }
+        let mut plain = Indices { dfg, facts: None };
+        let Some(difference) = plain.difference(&wanted.address, &earlier.address) else {
+            let apart = wanted.address.is_inside_slot(func, sizes.0)
+                && earlier.address.is_inside_slot(func, sizes.1);
+            return if apart {
+                Relation::Unrelated
+            } else {
+                Relation::Clobbers
+            };
+        };
+        if plain.are_disjoint(&difference, sizes) {
+            return Relation::Unrelated;
+        }
+        if let Some(relation) = self.relate_by_facts(earlier) {
+            return relation;
+        }
+        if Shape::of(
+            dfg,
+            &earlier.access,
+            &wanted.access,
+            0,
+            self.scope.native_order,
+        ) != Some(Shape::Whole)
+            || !plain.are_whole_elements(&difference, sizes.0)
+        {
+            return Relation::Clobbers;
+        }
+        let (a, b) = match plain.only_indices(&difference) {
+            Some(indices) => indices,
+            None if wanted.access.offset == earlier.access.offset => {
+                (wanted.access.pointer, earlier.access.pointer)
+            }
+            // A hypothesis that says nothing: the values must be equal as they are.
+            None => (wanted.access.pointer, wanted.access.pointer),
+        };
+        let plain_indices = plain.equal_indices(a, b);
+        // Ranges from branches may show that a scaling is one-to-one.
+        let informed = Indices {
+            dfg,
+            facts: self.scope.facts.as_deref_mut(),
+        };
+        let (i, j) = informed.equal_indices(plain_indices.0, plain_indices.1);
+        if (i, j) != plain_indices {
+            self.use_facts_on([plain_indices.0, plain_indices.1]);
+        }
+        Relation::SameOrOther(i, j)
+    }
+
+    fn relate_by_facts(&mut self, earlier: &Place) -> Option<Relation> {
+        let wanted = self.wanted;
+        let facts = Some(self.scope.facts.as_deref_mut()?);
+        let mut informed = Indices {
+            dfg: &self.scope.func.dfg,
+            facts,
+        };
+        let difference: Sum = informed.difference(&wanted.address, &earlier.address)?;
+        let relation = if difference.terms.is_empty() {
+            self.at_distance(earlier, difference.offset)
+        } else if informed.are_disjoint(&difference, (wanted.access.size, earlier.access.size)) {
+            Relation::Unrelated
+        } else {
+            return None;
+        };
+        self.use_facts_on(earlier.address.terms.iter().map(|term| term.value));
+        Some(relation)
+    }
+
+    fn use_facts_on(&mut self, values: impl IntoIterator<Item = Value>) {
+        self.by_facts = true;
+        self.reasoned_about.extend(values);
+    }
+
+    /// The relation to an access that starts `distance` bytes before the wanted one.
+    fn at_distance(&self, earlier: &Place, distance: u64) -> Relation {
+        let mask = self.wanted.address.width.mask();
+        let (distance, lead) = (distance & mask, distance.wrapping_neg() & mask);
+        if distance >= earlier.access.size.into() && lead >= self.wanted.access.size.into() {
+            return Relation::Unrelated;
+        }
+        Shape::of(
+            &self.scope.func.dfg,
+            &earlier.access,
+            &self.wanted.access,
+            distance,
+            self.scope.native_order,
+        )
+        .map_or(Relation::Clobbers, Relation::Covers)
+    }
+
+    fn join(&mut self, block: Block) -> Result<Source, Miss> {
+        let Scope { flow, events, .. } = self.scope;
+        if self.joins.iter().any(|join| join.block == block) {
+            return Ok(self.resolve(Source::Param(block)));
+        }
+        let index = self.joins.len();
+        self.joins.push(Join {
+            block,
+            inputs: SmallVec::new(),
+            same_as: None,
+        });
+        let mut inputs = SmallVec::new();
+        for edge in flow.incoming(block) {
+            self.step()?;
+            if flow.is_back_edge(edge.from, block) {
+                // The loop's body may yet be rewritten by path facts.
+                if self.scope.is_shielded {
+                    return Err(Miss::Unknown);
+                }
+                self.loops_entered.push(block);
+            }
+            inputs.push(self.before(edge.from, events.of_block(edge.from).end)?);
+        }
+        self.joins[index].inputs = inputs;
+        self.collapse(index);
+        Ok(self.resolve(Source::Param(block)))
+    }
+
+    /// Drops a planned parameter that receives only itself and one other source.
+    fn collapse(&mut self, index: usize) -> bool {
+        let join = &self.joins[index];
+        let mut others = join
+            .inputs
+            .iter()
+            .map(|&input| self.resolve(input))
+            .filter(|&input| input != Source::Param(join.block));
+        let only = others
+            .next()
+            .filter(|&first| others.all(|other| other == first));
+        self.joins[index].same_as = only;
+        only.is_some()
+    }
+
+    fn resolve(&self, mut source: Source) -> Source {
+        while let Some(next) = self
+            .joins
+            .iter()
+            .find(|join| Source::Param(join.block) == source)
+            .and_then(|join| join.same_as)
+        {
+            source = next;
+        }
+        source
+    }
+}

@@ -1,0 +1,51 @@
+//! How to get the bytes of one access out of the value of another.
+
+use crate::ir::access::Access;
+use crate::ir::width::Width;
+use cranelift_codegen::ir::{DataFlowGraph, Endianness, Opcode, Type, types};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shape {
+    /// The value is just what the access loads or stores.
+    Whole,
+    /// The bytes start `shift` bits up in a scalar of type `ty`.
+    Part { ty: Type, shift: u32 },
+}
+
+impl Shape {
+    /// The shape of `source`'s value for `wanted`, which starts `distance` bytes
+    /// after it. With no `native` order known, native is a third byte order.
+    pub fn of(
+        dfg: &DataFlowGraph,
+        source: &Access,
+        wanted: &Access,
+        distance: u64,
+        native: Option<Endianness>,
+    ) -> Option<Self> {
+        let spare = u64::from(source.size).checked_sub(wanted.size.into())?;
+        let order = |access: &Access| access.flags.explicit_endianness().or(native);
+        if distance > spare || wanted.size > 1 && order(source) != order(wanted) {
+            return None;
+        }
+        let (ty, wanted_type) = (dfg.value_type(source.value), dfg.value_type(wanted.value));
+        let is_plain = |access: &Access| matches!(access.opcode, Opcode::Load | Opcode::Store);
+        let same_reading = source.opcode == wanted.opcode || is_plain(source) && is_plain(wanted);
+        if spare == 0 && ty == wanted_type && same_reading {
+            return Some(Self::Whole);
+        }
+        let bytes_below = match order(source) {
+            _ if spare == 0 => 0,
+            Some(Endianness::Little) => distance,
+            Some(Endianness::Big) => spare - distance,
+            None => return None,
+        };
+        (is_scalar(ty) && is_scalar(wanted_type)).then_some(Self::Part {
+            ty,
+            shift: bytes_below as u32 * 8,
+        })
+    }
+}
+
+fn is_scalar(ty: Type) -> bool {
+    Width::of(ty).is_some() || ty == types::F32 || ty == types::F64
+}

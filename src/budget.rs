@@ -1,0 +1,40 @@
+//! Every limit on a search. Running out means less optimization, never a wrong
+//! result. None of them is a time, so output never depends on the machine.
+
+/// Rules applied to one instruction in a row.
+pub(crate) const FOLDS_PER_INST: usize = 6;
+/// Levels of operands read to find a value's range.
+pub(crate) const RANGE_DEPTH: u32 = 4;
+/// Operations taken apart in one address.
+pub(crate) const ADDRESS_NODES: usize = 12;
+/// Extensions and scalings looked through when two addresses are compared.
+pub(crate) const ADDRESS_DEPTH: u32 = 6;
+
+/// Passes over the function before optimistic numbering gives up on loops.
+pub(crate) const OPTIMISTIC_ROUNDS: u32 = 24;
+
+/// Parts of one condition that are learned from or decided.
+pub(crate) const CONDITION_PARTS: usize = 12;
+/// Closure steps spent on asserting one equality.
+pub(crate) const MERGE_STEPS: usize = 256;
+/// Closure steps spent on seeking one contradiction.
+pub(crate) const CONTRADICTION_STEPS: usize = 32;
+/// Order facts followed in one proof.
+pub(crate) const ORDER_STEPS: usize = 24;
+/// Order facts followed downward, to compare a value with a constant.
+pub(crate) const FLOOR_STEPS: usize = 4;
+/// Dominators searched for the test that bounds a counter.
+pub(crate) const COUNTER_DOMINATORS: usize = 8;
+/// Edges into a loop header whose counters are studied.
+pub(crate) const COUNTER_EDGES: usize = 4;
+
+/// Dominator steps, per edge of the function, spent on finding what is written
+/// between a join and its dominator.
+pub(crate) const CLOBBER_STEPS_PER_EDGE: usize = 32;
+/// Accesses and edges visited to find what one address holds. This also bounds
+/// the depth of that search's recursion.
+pub(crate) const MEMORY_STEPS: usize = 96;
+/// Nodes in one single-equivalence query.
+pub(crate) const EQUIVALENCE_NODES: usize = 48;
+/// Instructions and edges visited to show that a store is never observed.
+pub(crate) const DEAD_STORE_STEPS: usize = 64;

@@ -1,0 +1,85 @@
+//! Branches, and the instructions that test a value against zero.
+
+use cranelift_codegen::ir::{
+    Block, BlockArg, BlockCall, DataFlowGraph, Function, Inst, InstructionData, Opcode, Value,
+};
+
+/// One destination of a branch. `brif c, b, b` has two edges.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Edge {
+    pub from: Block,
+    pub branch: Inst,
+    /// The position in [`destinations`]. A `br_table`'s default comes first.
+    pub index: u32,
+}
+
+impl Edge {
+    #[inline]
+    pub fn call(self, dfg: &DataFlowGraph) -> BlockCall {
+        destinations(dfg, self.branch)[self.index as usize]
+    }
+
+    #[inline]
+    pub fn args(self, dfg: &DataFlowGraph) -> impl ExactSizeIterator<Item = BlockArg> + '_ {
+        self.call(dfg).args(&dfg.value_lists)
+    }
+}
+
+#[inline]
+pub(crate) fn destinations(dfg: &DataFlowGraph, inst: Inst) -> &[BlockCall] {
+    dfg.insts[inst].branch_destination(&dfg.jump_tables, &dfg.exception_tables)
+}
+
+/// The last instruction of a block in the layout.
+#[inline]
+pub(crate) fn terminator(func: &Function, block: Block) -> Inst {
+    func.layout
+        .last_inst(block)
+        .expect("a verified block ends in a terminator")
+}
+
+/// The value that picks a branch's edge.
+#[inline]
+pub(crate) fn selector(data: &InstructionData) -> Option<Value> {
+    match *data {
+        InstructionData::Brif { arg, .. } | InstructionData::BranchTable { arg, .. } => Some(arg),
+        _ => None,
+    }
+}
+
+/// The edge that `branch` takes when its selector is `bits`.
+pub(crate) fn edge_taken(dfg: &DataFlowGraph, branch: Inst, bits: u64) -> u32 {
+    match dfg.insts[branch] {
+        InstructionData::BranchTable { .. }
+            if bits < destinations(dfg, branch).len() as u64 - 1 =>
+        {
+            bits as u32 + 1
+        }
+        InstructionData::BranchTable { .. } => 0,
+        _ => u32::from(bits == 0),
+    }
+}
+
+/// The first operand of `data`, if all that matters is whether it is zero. A
+/// Spectre guard's is not such a test: nothing may decide it.
+#[inline]
+pub(crate) fn tested(data: &InstructionData) -> Option<Value> {
+    match *data {
+        InstructionData::Brif { arg, .. } | InstructionData::CondTrap { arg, .. } => Some(arg),
+        InstructionData::Ternary {
+            opcode: Opcode::Select,
+            args,
+        } => Some(args[0]),
+        _ => None,
+    }
+}
+
+/// For a conditional trap: its condition, and whether that is nonzero when
+/// execution goes on.
+#[inline]
+pub(crate) fn trap_condition(data: &InstructionData) -> Option<(Value, bool)> {
+    match *data {
+        InstructionData::CondTrap { opcode, arg, .. } => Some((arg, opcode == Opcode::Trapz)),
+        _ => None,
+    }
+}

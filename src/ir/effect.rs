@@ -1,0 +1,61 @@
+//! What an instruction does besides computing its results.
+
+use cranelift_codegen::ir::{DataFlowGraph, Inst, InstructionData, Opcode};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Effect {
+    /// Nothing.
+    Pure,
+    /// It may trap, and a second copy with the same operands does not.
+    Check,
+    /// A plain load.
+    Load,
+    /// A plain store.
+    Store,
+    /// It picks the next block, and nothing else.
+    Branch,
+    /// Anything at all: it may read and write every byte that has escaped.
+    Opaque,
+}
+
+impl Effect {
+    #[inline]
+    pub fn of(data: &InstructionData) -> Self {
+        match *data {
+            InstructionData::Load { .. } => Self::Load,
+            InstructionData::Store { .. } => Self::Store,
+            InstructionData::Jump { .. }
+            | InstructionData::Brif { .. }
+            | InstructionData::BranchTable { .. } => Self::Branch,
+            InstructionData::UnaryImm { .. } | InstructionData::IntCompare { .. } => Self::Pure,
+            _ => Self::of_opcode(data.opcode()),
+        }
+    }
+
+    #[inline]
+    fn of_opcode(op: Opcode) -> Self {
+        if op.is_call()
+            || op.is_terminator()
+            || op.can_load()
+            || op.can_store()
+            || op.other_side_effects()
+        {
+            Self::Opaque
+        } else if !op.can_trap() {
+            Self::Pure
+        } else if op.side_effects_idempotent() {
+            Self::Check
+        } else {
+            Self::Opaque
+        }
+    }
+}
+
+/// Whether `inst` may go once its results are unused.
+#[inline]
+pub(crate) fn is_removable(dfg: &DataFlowGraph, inst: Inst) -> bool {
+    match dfg.insts[inst] {
+        InstructionData::Load { flags, .. } => dfg.mem_flags[flags].notrap(),
+        ref data => Effect::of(data) == Effect::Pure,
+    }
+}

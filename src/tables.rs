@@ -1,0 +1,69 @@
+//! Tables that are reused from one function to the next.
+
+use cranelift_entity::EntityRef;
+use rustc_hash::FxHashMap;
+use std::hash::Hash;
+use std::marker::PhantomData;
+
+/// Empties `map` at a cost that its last use has paid for, so that one huge
+/// function does not slow all the small ones after it.
+pub(crate) fn recycle<K: Eq + Hash, V>(map: &mut FxHashMap<K, V>) {
+    let used = map.len();
+    map.clear();
+    if map.capacity() > 1024 + 16 * used {
+        map.shrink_to(used);
+    }
+}
+
+/// A list of items for each key, all in one vector.
+pub(crate) struct Groups<K, T> {
+    starts: Vec<u32>,
+    items: Vec<T>,
+    key: PhantomData<K>,
+}
+
+impl<K, T> Default for Groups<K, T> {
+    fn default() -> Self {
+        Self {
+            starts: Vec::new(),
+            items: Vec::new(),
+            key: PhantomData,
+        }
+    }
+}
+
+impl<K: EntityRef, T: Copy> Groups<K, T> {
+    /// Sorts `pairs` by key, keeping their order within a key.
+    pub fn fill(&mut self, keys: usize, pairs: &[(K, T)]) {
+        self.starts.clear();
+        self.starts.resize(keys + 2, 0);
+        for (key, _) in pairs {
+            self.starts[key.index() + 2] += 1;
+        }
+        let mut total = 0;
+        for start in &mut self.starts {
+            total += *start;
+            *start = total;
+        }
+        self.items.clear();
+        self.items.extend(pairs.iter().map(|pair| pair.1));
+        for &(key, item) in pairs {
+            let next = &mut self.starts[key.index() + 1];
+            self.items[*next as usize] = item;
+            *next += 1;
+        }
+    }
+
+    /// The items of `key`: none if it is newer than the table.
+    #[inline]
+    pub fn get(&self, key: K) -> &[T] {
+        match self.starts.get(key.index()..key.index() + 2) {
+            Some(&[start, end]) => &self.items[start as usize..end as usize],
+            _ => &[],
+        }
+    }
+
+    pub fn total(&self) -> usize {
+        self.items.len()
+    }
+}
