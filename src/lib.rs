@@ -5,6 +5,8 @@ mod budget;
 pub mod congruence;
 mod ir;
 mod journal;
+#[cfg(feature = "module")]
+mod module;
 mod names;
 mod options;
 mod pipeline;
@@ -13,6 +15,8 @@ mod rewrite;
 mod stages;
 mod tables;
 
+#[cfg(feature = "module")]
+pub use module::GvnModule;
 pub use options::{BoundPromise, Goal, Options, ParseOptionError, Stage};
 pub use pipeline::{Gvn, optimize};
 pub use report::{Remark, Rewrite, Stats};

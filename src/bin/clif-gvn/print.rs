@@ -11,8 +11,8 @@ pub fn clif(func: &Function) -> String {
     printed.to_string()
 }
 
-/// Cranelift's writer leaves out `dt` declarations, without which a function
-/// that uses dynamic vectors does not parse.
+/// The reader knows a dynamic vector type only by its `dt` name, which
+/// Cranelift's writer neither declares nor uses.
 struct WithDynamicTypes;
 
 impl FuncWriter for WithDynamicTypes {
@@ -43,6 +43,13 @@ impl FuncWriter for WithDynamicTypes {
         inst: Inst,
         indent: usize,
     ) -> fmt::Result {
-        PlainWriter.write_instruction(out, func, aliases, inst, indent)
+        let ty = func.dfg.ctrl_typevar(inst);
+        let is_ty = |&name: &_| func.get_concrete_dynamic_ty(name) == Some(ty);
+        let Some(name) = func.dfg.dynamic_types.keys().find(is_ty) else {
+            return PlainWriter.write_instruction(out, func, aliases, inst, indent);
+        };
+        let mut line = String::new();
+        PlainWriter.write_instruction(&mut line, func, aliases, inst, indent)?;
+        out.write_str(&line.replace(&format!(".{ty}"), &format!(".{name}")))
     }
 }

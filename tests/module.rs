@@ -1,0 +1,225 @@
+//! `GvnModule` around a JIT, and around an object file.
+
+#![cfg(feature = "module")]
+#![expect(clippy::result_large_err, reason = "the error is cranelift-module's")]
+
+use clif_gvn::{Goal, Gvn, GvnModule, Options};
+use cranelift_codegen::Context;
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::ir::{Function, UserExternalName};
+use cranelift_codegen::isa::OwnedTargetIsa;
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::{
+    DataDescription, FuncId, Linkage, Module, ModuleError, default_libcall_names,
+};
+use cranelift_reader::{ParseOptions, parse_test};
+
+/// `entry(a, b)` is `2ab + bias`, with `bias` read from a data object by a callee.
+const PROGRAM: &str = "
+function u0:0(i64) -> i64 {
+    gv0 = symbol colocated userextname0
+block0(v0: i64):
+    v1 = symbol_value.i64 gv0
+    v2 = load.i64 v1
+    v3 = iadd v0, v2
+    return v3
+}
+
+function u0:1(i64, i64) -> i64 {
+    fn0 = colocated u0:0(i64) -> i64
+block0(v0: i64, v1: i64):
+    v2 = imul v0, v1
+    v3 = imul v1, v0
+    v4 = iadd v2, v3
+    v5 = call fn0(v4)
+    return v5
+}";
+
+const BIAS: i64 = 100;
+
+fn host(settings: &[(&str, &str)]) -> OwnedTargetIsa {
+    let mut flags = settings::builder();
+    for (name, value) in settings {
+        flags.set(name, value).unwrap();
+    }
+    let builder = cranelift_native::builder().unwrap();
+    builder.finish(settings::Flags::new(flags)).unwrap()
+}
+
+fn jit(isa: OwnedTargetIsa) -> JITModule {
+    JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()))
+}
+
+fn parse(text: &str, module: &impl Module) -> Vec<Function> {
+    let options = ParseOptions {
+        default_calling_convention: module.isa().default_call_conv(),
+        ..ParseOptions::default()
+    };
+    let functions = parse_test(text, options).unwrap().functions;
+    functions.into_iter().map(|(func, _)| func).collect()
+}
+
+fn define(module: &mut impl Module, name: &str, func: Function) -> (FuncId, Context) {
+    let id = module.declare_function(name, Linkage::Export, &func.signature);
+    let (id, mut ctx) = (id.unwrap(), Context::for_function(func));
+    // Analyses that the caller left behind must not trip the verifier.
+    ctx.flowgraph();
+    module.define_function(id, &mut ctx).unwrap();
+    (id, ctx)
+}
+
+/// Defines [`PROGRAM`], and gives its entry.
+fn define_program(module: &mut impl Module) -> (FuncId, Context) {
+    let mut data = DataDescription::new();
+    data.define(BIAS.to_ne_bytes().into());
+    data.set_align(8);
+    let bias = module.declare_anonymous_data(false, false).unwrap();
+    module.define_data(bias, &data).unwrap();
+
+    let [mut add_bias, entry] = parse(PROGRAM, module).try_into().unwrap();
+    add_bias.declare_imported_user_function(UserExternalName::new(1, bias.as_u32()));
+    define(module, "add_bias", add_bias);
+    define(module, "entry", entry)
+}
+
+#[expect(unsafe_code, reason = "runs JIT code")]
+fn run_program(mut module: GvnModule<JITModule>) -> i64 {
+    let (id, _) = define_program(&mut module);
+    module.finalize_definitions().unwrap();
+    // SAFETY: this is the entry's signature, in the host's calling convention.
+    let entry: extern "C" fn(i64, i64) -> i64 =
+        unsafe { std::mem::transmute(module.get_finalized_function(id)) };
+    entry(6, 7)
+}
+
+fn bytes(ctx: &Context) -> &[u8] {
+    ctx.compiled_code().unwrap().code_buffer()
+}
+
+fn compile_directly(func: Function, isa: &OwnedTargetIsa) -> Context {
+    let mut ctx = Context::for_function(func);
+    let mut gvn = Gvn::default();
+    let result = gvn.compile(&mut ctx, &**isa, &mut ControlPlane::default());
+    result.unwrap();
+    ctx
+}
+
+#[test]
+fn jit_code_runs_at_every_level_and_goal() {
+    for level in ["none", "speed"] {
+        for &goal in Goal::ALL {
+            let isa = host(&[("opt_level", level)]);
+            let mut options = Options::default();
+            options.goal = goal;
+            let wrapped = GvnModule::new(jit(isa.clone()));
+            let built = GvnModule::with_isa(isa, |isa| Ok(jit(isa))).unwrap();
+            for module in [wrapped, built] {
+                let module = module.with_options(options.clone());
+                assert_eq!(run_program(module), 2 * 6 * 7 + BIAS);
+            }
+        }
+    }
+}
+
+#[test]
+fn an_unoptimized_module_gets_the_code_of_compile() {
+    let mut module = GvnModule::new(jit(host(&[])));
+    let (_, ctx) = define_program(&mut module);
+    let entry = parse(PROGRAM, &module).remove(1);
+    let direct = compile_directly(entry, &host(&[("opt_level", "speed")]));
+    assert_eq!(bytes(&ctx), bytes(&direct));
+}
+
+#[test]
+fn with_isa_gets_the_code_of_compile_and_canonicalizes_once() {
+    let isa = host(&[
+        ("opt_level", "speed"),
+        ("enable_nan_canonicalization", "true"),
+    ]);
+    let mut module = GvnModule::with_isa(isa.clone(), |isa| Ok(jit(isa))).unwrap();
+    assert!(module.isa().flags().enable_nan_canonicalization());
+    let text = "function u0:0(f64) -> f64 {
+        block0(v0: f64):
+            v1 = fadd v0, v0
+            return v1
+        }";
+    let func = parse(text, &module).remove(0);
+    let (_, ctx) = define(&mut module, "double", func.clone());
+    assert_eq!(bytes(&ctx), bytes(&compile_directly(func, &isa)));
+    assert_eq!(ctx.func.to_string().matches("fcmp").count(), 1);
+}
+
+#[test]
+fn exception_handlers_reach_the_compiled_code() {
+    let mut module = GvnModule::new(jit(host(&[])));
+    let text = "function u0:0(i64) -> i64 tail {
+            sig0 = (i64) -> i64 tail
+            fn0 = colocated u0:0 sig0
+        block0(v0: i64):
+            try_call fn0(v0), sig0, block1(ret0), [ tag1: block2(exn0) ]
+        block1(v1: i64):
+            return v1
+        block2(v2: i64):
+            v3 = ineg v2
+            return v3
+        }";
+    let func = parse(text, &module).remove(0);
+    let (_, ctx) = define(&mut module, "catcher", func);
+    let sites = ctx.compiled_code().unwrap().buffer.call_sites();
+    let handlers: usize = sites.map(|site| site.exception_handlers.len()).sum();
+    assert_eq!(handlers, 1);
+}
+
+#[test]
+fn errors_are_those_of_the_inner_module() {
+    for level in ["none", "speed"] {
+        let mut module = GvnModule::new(jit(host(&[("opt_level", level)])));
+        let (id, _) = define_program(&mut module);
+        let mut again = Context::for_function(parse(PROGRAM, &module).remove(1));
+        let result = module.define_function(id, &mut again);
+        assert!(matches!(result, Err(ModuleError::DuplicateDefinition(_))));
+
+        let text = "function u0:2(i64) -> i64 {\nblock0(v0: i64):\nv1 = ineg v0\n}";
+        let mut invalid = Context::for_function(parse(text, &module).remove(0));
+        let id = module.declare_anonymous_function(&invalid.func.signature);
+        let result = module.define_function(id.unwrap(), &mut invalid);
+        assert!(matches!(result, Err(ModuleError::Compilation(_))));
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_object_keeps_its_unwind_info_and_links_into_a_program() {
+    use cranelift_object::object::{self, Object, ObjectSection};
+    use cranelift_object::{ObjectBuilder, ObjectModule};
+    use std::process::Command;
+
+    let isa = host(&[("opt_level", "speed"), ("is_pic", "true")]);
+    let mut module = GvnModule::with_isa(isa, |isa| {
+        let mut builder = ObjectBuilder::new(isa, "program", default_libcall_names())?;
+        builder.unwind_info(true);
+        Ok(ObjectModule::new(builder))
+    })
+    .unwrap();
+    define_program(&mut module);
+    let object = module.into_inner().finish().emit().unwrap();
+
+    let file = object::File::parse(&*object).unwrap();
+    let frames = file.section_by_name(".eh_frame").unwrap();
+    assert_eq!(frames.relocations().count(), 2, "one for each function");
+
+    let folder = tempfile::tempdir().unwrap();
+    let main = r#"#include <stdio.h>
+        long entry(long, long);
+        int main(void) { printf("%ld", entry(6, 7)); }"#;
+    std::fs::write(folder.path().join("main.c"), main).unwrap();
+    std::fs::write(folder.path().join("program.o"), &object).unwrap();
+    let mut cc = Command::new("cc");
+    cc.current_dir(&folder)
+        .args(["main.c", "program.o", "-o", "program"]);
+    assert!(cc.status().unwrap().success());
+    let output = Command::new(folder.path().join("program")).output();
+    let printed = String::from_utf8(output.unwrap().stdout).unwrap();
+    assert_eq!(printed, (2 * 6 * 7 + BIAS).to_string());
+}
