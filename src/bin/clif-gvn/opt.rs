@@ -91,7 +91,7 @@ fn optimize_file(
     passes: &Passes,
 ) -> Result<Vec<Result<Optimized>>> {
     let (text, _) = source.text()?;
-    let file = ClifFile::parse(&source.name, &text)?;
+    let mut file = ClifFile::parse(&source.name, &text)?;
     let flags = target.flags(&file.flags)?;
     let isa = (args.pipeline || target.explicit).then(|| target.isa(&file.flags));
     let isa = isa.transpose()?;
@@ -102,6 +102,7 @@ fn optimize_file(
     let pipeline: Option<&dyn TargetIsa> = isa.as_deref().filter(|_| args.pipeline);
     let mut settings = match pipeline {
         Some(isa) => {
+            file.fit_to(isa);
             file.warn_if_foreign(target, isa);
             target::changed_flags(Gvn::default().back_end(isa)?.flags())
         }
@@ -118,7 +119,7 @@ fn optimize_file(
                 None => pass::run(gvn, &mut ctx.func, checked_with)?,
             }
             Ok(Optimized {
-                name: file.name_of(func),
+                name: file.name_of(entry),
                 file: source.name.clone(),
                 line: details.location.line_number,
                 clif: print::clif(&ctx.func),

@@ -40,6 +40,11 @@ pub struct InputArgs {
     #[cfg(feature = "wasm")]
     #[arg(long)]
     no_derived_bound: bool,
+
+    /// Save the input's CLIF, as it is before the pass, in FILE
+    #[cfg(feature = "wasm")]
+    #[arg(long, value_name = "FILE")]
+    save_clif: Option<PathBuf>,
 }
 
 impl InputArgs {
@@ -53,6 +58,15 @@ impl InputArgs {
             } else {
                 sources.push(source);
             }
+        }
+        #[cfg(feature = "wasm")]
+        if let Some(path) = &self.save_clif {
+            self.check_not_overwritten(path)?;
+            let texts = sources.iter().map(|source| Ok(source.text()?.0));
+            output::write(
+                path,
+                texts.collect::<Result<Vec<_>>>()?.join("\n").as_bytes(),
+            )?;
         }
         Ok(sources)
     }

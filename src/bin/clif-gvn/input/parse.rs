@@ -10,7 +10,7 @@ use cranelift_codegen::settings::{Flags, FlagsOrIsa};
 use cranelift_reader::{Details, IsaSpec, ParseOptions, ParseResult, TestFile, parse_test};
 use std::sync::OnceLock;
 
-/// How Wasmtime starts each file that it emits.
+/// What Wasmtime writes above each function that it emits.
 const WASMTIME_BANNER: &str = ";; Intermediate Representation of function <";
 
 /// Settings that Wasmtime's IR relies on, and that its files do not state.
@@ -25,8 +25,6 @@ pub struct ClifFile<'a> {
     pub parsed: TestFile<'a>,
     /// The shared settings that the file asks for.
     pub flags: Flags,
-    /// Wasmtime's name for the function, if Wasmtime wrote the file.
-    symbol: Option<&'a str>,
     text: &'a str,
     /// The offset in `text` of each line, worked out when first needed.
     line_starts: OnceLock<Vec<usize>>,
@@ -40,21 +38,23 @@ impl<'a> ClifFile<'a> {
         limits::check_numbers(name, text)?;
         let parsed = match read(text) {
             Ok(Ok(parsed)) => parsed,
-            Ok(Err(error)) => bail!(at(name, text, error.location.line_number, &error.message)),
+            Ok(Err(error)) => {
+                let line = error.location.line_number;
+                let (line, message) = stray_character(text, line).unwrap_or((line, error.message));
+                bail!(at(name, text, line, &message))
+            }
             Err(panic) => bail!(at(name, text, line_of_panic(text), &panic.to_string())),
         };
-        let symbol = wasmtime_symbol(text);
         let flags = match &parsed.isa_spec {
             IsaSpec::None(flags) => flags,
             IsaSpec::Some(isas) => isas[0].flags(),
         };
-        let flags = match symbol {
-            Some(_) => target::amend_flags(flags, WASMTIME_SETTINGS)?,
-            None => flags.clone(),
+        let flags = match text.contains(WASMTIME_BANNER) {
+            true => target::amend_flags(flags, WASMTIME_SETTINGS)?,
+            false => flags.clone(),
         };
         Ok(Self {
             name,
-            symbol: symbol.filter(|_| parsed.functions.len() == 1),
             parsed,
             flags,
             text,
@@ -67,6 +67,16 @@ impl<'a> ClifFile<'a> {
         match &self.parsed.isa_spec {
             IsaSpec::None(_) => &[],
             IsaSpec::Some(isas) => isas,
+        }
+    }
+
+    /// Pulley checks the stack itself and cannot compile a `stack_limit`. Drops
+    /// the limit from Wasmtime's IR, as Wasmtime does when that is its target.
+    pub fn fit_to(&mut self, isa: &dyn TargetIsa) {
+        if isa.name().starts_with("pulley") && self.text.contains(WASMTIME_BANNER) {
+            for (func, _) in &mut self.parsed.functions {
+                func.stack_limit = None;
+            }
         }
     }
 
@@ -104,21 +114,29 @@ impl<'a> ClifFile<'a> {
         })
     }
 
-    /// What to call `func` in a report.
-    pub fn name_of(&self, func: &Function) -> String {
-        self.symbol
-            .map_or_else(|| func.name.to_string(), output::one_line)
+    /// What to call a function in a report: Wasmtime's symbol, if the line above gives one.
+    pub fn name_of(&self, (func, details): &Entry) -> String {
+        let above = details.location.line_number.saturating_sub(1).max(1);
+        let symbol = (self.lines_from(above).next()).and_then(|(_, line)| {
+            line.trim()
+                .strip_prefix(WASMTIME_BANNER)?
+                .strip_suffix(">:")
+        });
+        symbol.map_or_else(|| func.name.to_string(), output::one_line)
     }
 
     /// `FILE:LINE: FUNCTION`, to put before a message.
-    pub fn place_of(&self, (func, details): &Entry) -> String {
-        let line = details.location.line_number;
-        format!("{}:{line}: {}", self.name, self.name_of(func))
+    pub fn place_of(&self, entry: &Entry) -> String {
+        let line = entry.1.location.line_number;
+        format!("{}:{line}: {}", self.name, self.name_of(entry))
     }
 
     /// Holds a function to Cranelift's verifier.
     pub fn verify(&self, entry: &Entry, flags: FlagsOrIsa) -> Result<()> {
         let (func, details) = entry;
+        if func.layout.entry_block().is_none() {
+            bail!("{}: the function has no blocks", self.place_of(entry));
+        }
         let verdict = verify::first_error(func, flags);
         let Some(error) = verdict.with_context(|| self.place_of(entry))? else {
             return Ok(());
@@ -128,15 +146,9 @@ impl<'a> ClifFile<'a> {
             "{}:{}: {} fails the verifier: {error}",
             self.name,
             location.unwrap_or(details.location).line_number,
-            self.name_of(func),
+            self.name_of(entry),
         ))
     }
-}
-
-/// The symbol in the first line of a file that Wasmtime emitted.
-fn wasmtime_symbol(text: &str) -> Option<&str> {
-    let first = text.trim_start().lines().next()?.trim_end();
-    first.strip_prefix(WASMTIME_BANNER)?.strip_suffix(">:")
 }
 
 /// The outer error is a panic, and the inner one a syntax error.
@@ -154,19 +166,28 @@ fn line_of_panic(text: &str) -> usize {
     ends.partition_point(|&end| read(&text[..end]).is_ok()) + 1
 }
 
+/// The reader steps over a character that it does not know, and complains
+/// lines later. This finds the first such character up to line `last`.
+fn stray_character(text: &str, last: usize) -> Option<(usize, String)> {
+    let is_known = |c: char| {
+        c.is_ascii_alphanumeric() || c.is_ascii_whitespace() || "_(){}[]<>,.:=!+*-%#@".contains(c)
+    };
+    (1..=last).zip(text.lines()).find_map(|(number, line)| {
+        let code = line.split([';', '"']).next()?;
+        let stray = code.chars().find(|&c| !is_known(c))?;
+        let message = format!("invalid character {stray:?} (U+{:04X})", u32::from(stray));
+        // The options of a `test` line are free text.
+        (!code.trim_start().starts_with("test ")).then_some((number, message))
+    })
+}
+
 /// `message` with its place, and the line that it is about.
 fn at(name: &str, text: &str, line: usize, message: &str) -> String {
     let line = line.max(1);
     let source = text.lines().nth(line - 1).unwrap_or_default();
-    let code = source.split([';', '"']).next().unwrap_or_default();
-    let stray = code
-        .chars()
-        .find(|c| !c.is_ascii_graphic() && !c.is_ascii_whitespace())
-        .map(|c| format!(" (U+{:04X} is allowed only in a comment)", u32::from(c)));
     let quoted: String = source.trim().chars().take(QUOTED_CHARS).collect();
     format!(
-        "{name}:{line}: {message}{}\n    {}",
-        stray.unwrap_or_default(),
+        "{name}:{line}: {message}\n    {}",
         output::one_line(&quoted)
     )
 }

@@ -137,9 +137,10 @@ impl Survey<'_> {
     fn file(&self, file_index: usize, source: &Source) -> Result<Vec<Result<Outcome>>> {
         self.progress.set_message(source.name.clone());
         let (text, _) = source.text()?;
-        let file = ClifFile::parse(&source.name, &text)?;
+        let mut file = ClifFile::parse(&source.name, &text)?;
         let levels = Levels::new(self.target.isa(&file.flags)?)?;
         let isa = &*levels.speed;
+        file.fit_to(isa);
         (self.progress).suspend(|| file.warn_if_foreign(&self.target, isa));
         let entries = &file.parsed.functions;
 
@@ -148,7 +149,7 @@ impl Survey<'_> {
             let (func, details) = entry;
             let promise = source.promise.as_ref();
             let measured = self.passes.with(func, promise, |gvn, ctx| {
-                let (name, line) = (file.name_of(func), details.location.line_number);
+                let (name, line) = (file.name_of(entry), details.location.line_number);
                 let file = source.name.clone();
                 let stock = match measure::stock(func, &levels, ctx) {
                     Ok(figures) => figures,

@@ -103,7 +103,7 @@ impl Checker<'_> {
             }
         }
         unmet.map_err(|directives::Unmet { line, why }| {
-            let (name, when) = (file.name_of(func), mode.describe());
+            let (name, when) = (file.name_of(entry), mode.describe());
             anyhow!(
                 "{}:{line}: {name}: {why}\nOutput {when}:\n{text}",
                 file.name

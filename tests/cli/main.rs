@@ -1,0 +1,14 @@
+//! The `clif-gvn` command, run as a user runs it.
+
+#![cfg(feature = "cli")]
+
+mod bad_input;
+mod encodings;
+mod filetests;
+mod opt;
+mod output;
+mod sandbox;
+mod size;
+mod test;
+#[cfg(feature = "wasm")]
+mod wasm;
