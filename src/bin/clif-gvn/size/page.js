@@ -43,7 +43,7 @@ function showTotals() {
     card(number(none), "bytes at opt_level=none"),
     card(
       number(functions.length),
-      `functions, ${number(count((f) => f.change > 0))} of them larger`,
+      `functions, ${number(count((f) => f.change > 0))} larger`,
     ),
   );
 
@@ -174,6 +174,11 @@ function blockCell(lines, others, mark) {
     const className = `${index ? "inst" : ""} ${kept.has(essence(line)) ? "" : mark}`;
     cell.append(element("div", className, line));
   });
+  if (lines[0]?.startsWith("function ") && lines.length > 1) {
+    // Fold the declarations away under the signature.
+    const summary = element("summary", "", lines[0]);
+    cell.replaceChildren(element("details", "", summary, ...[...cell.children].slice(1)));
+  }
   return cell;
 }
 
