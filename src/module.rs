@@ -105,9 +105,9 @@ impl<M: Module> GvnModule<M> {
     #[expect(clippy::result_large_err, reason = "the error is cranelift-module's")]
     fn optimize(&mut self, ctx: &mut Context, ctrl_plane: &mut ControlPlane) -> ModuleResult<()> {
         let inner = self.inner.isa();
+        ctx.verify_if(inner)?;
         let flags = inner.flags();
         if flags.opt_level() != OptLevel::None || flags.enable_nan_canonicalization() {
-            ctx.verify_if(inner)?;
             self.gvn.run(&mut ctx.func)?;
             // The compile verifies these against the function, if they were computed.
             ctx.cfg.clear();

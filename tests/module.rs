@@ -85,7 +85,9 @@ fn define_program(module: &mut impl Module) -> (FuncId, Context) {
 
 #[expect(unsafe_code, reason = "runs JIT code")]
 fn run_program(mut module: GvnModule<JITModule>) -> i64 {
-    let (id, _) = define_program(&mut module);
+    let (id, ctx) = define_program(&mut module);
+    assert!(module.gvn().stats().total() > 0);
+    assert_eq!(ctx.func.to_string().matches("imul").count(), 1);
     module.finalize_definitions().unwrap();
     // SAFETY: this is the entry's signature, in the host's calling convention.
     let entry: extern "C" fn(i64, i64) -> i64 =

@@ -55,6 +55,21 @@ fn output_with_remarks_parses_again() {
 }
 
 #[test]
+fn a_remark_names_the_instruction_and_its_source_location() {
+    let sandbox = Sandbox::with(TWO_FUNCTIONS.replace("    v3 =", "@002a v3 ="));
+    for command in ["opt", "size"] {
+        let text = sandbox.run(&format!("{command} in.clif --explain")).ok();
+        assert_says(&text, &["@002a [", "`v3 = imul"]);
+        let report = sandbox
+            .run(&format!("{command} in.clif --explain --json"))
+            .json();
+        let remark = &report["functions"][0]["remarks"][0];
+        assert_eq!(remark["srcloc"], 42);
+        assert!(remark["rewrite"].is_string() && remark["message"].is_string());
+    }
+}
+
+#[test]
 fn output_keeps_the_settings_and_types_that_it_needs() {
     let sandbox = Sandbox::with(
         "set enable_pinned_reg

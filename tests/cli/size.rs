@@ -85,6 +85,7 @@ fn fuel_is_spent_across_files_in_order() {
         [0, 2].map(|index| rewrites(&report["functions"][index]))
     };
     let [needed, _] = spent("");
+    assert!(needed > 0);
     assert_eq!(spent("--fuel 0"), [0, 0]);
     assert_eq!(spent(&format!("--fuel {needed}")), [needed, 0]);
 }

@@ -51,9 +51,54 @@ fn the_failing_directive_is_named_beside_the_output() {
 }
 
 #[test]
+fn directives_see_the_pass_and_its_flags() {
+    let text = TWO_FUNCTIONS.replace("; run", "; at-most: imul 1\n; run");
+    let sandbox = Sandbox::with(text);
+    sandbox.run("test in.clif").ok();
+    let stages: Vec<&str> = clif_gvn::Stage::ALL.iter().map(|s| s.name()).collect();
+    for flags in [
+        "--fuel 0".to_owned(),
+        format!("--disable {}", stages.join(",")),
+    ] {
+        let outcome = sandbox.run(&format!("test in.clif {flags}"));
+        outcome.fails_with(&["`at-most: imul 1`", "found 2"]);
+    }
+}
+
+#[test]
+fn a_result_that_the_pass_changes_is_a_failure() {
+    let sandbox = Sandbox::with(
+        r#"test run
+        function %false_promise(i64) -> i8 {
+            ss0 = explicit_slot 8
+            region0 = 0 "length"
+        block0(v0: i64):
+            v1 = stack_addr.i64 ss0
+            store v0, v1
+            fence
+            v2 = load.i64 notrap region0 v1
+            v3 = iconst.i64 10
+            v4 = icmp ult v2, v3
+            brif v4, block1, block2
+        block1:
+            v5 = iconst.i8 1
+            return v5
+        block2:
+            v6 = iconst.i8 0
+            return v6
+        }
+        ; run: %false_promise(3) == 1"#,
+    );
+    sandbox.run("test in.clif").ok();
+    let outcome = sandbox.run("test in.clif --assume-bound length>=100");
+    outcome.fails_with(&["holds without the pass", "got 0", "1 failed"]);
+}
+
+#[test]
 fn a_bad_header_is_a_failure() {
     let refused = |header, why| check(header, "").fails_with(&["in.clif:1", why]);
     refused("test gnv", "unknown test `gnv`");
+    refused("; at-most: udiv 0", "must follow its function");
     refused("test gvn fast", "unknown option `fast`");
     refused("test gvn goal=tiny", "unknown goal `tiny`");
     refused("test gvn disable=all", "unknown stage `all`");
@@ -65,6 +110,7 @@ fn a_bad_run_line_is_a_failure() {
     let fails = |line, why| check("test gvn", line).fails_with(&["in.clif:8", why, "1 failed"]);
     fails("; run: %divide(7, 2) == 4", "got 3");
     fails("; run: %divide(7) == 4", "%divide(7)");
+    fails("; run %divide(7, 2) == 3", "expected `:`");
     fails("; run: %nobody(7, 2) == 3", "no valid function %nobody");
 }
 

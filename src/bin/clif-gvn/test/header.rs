@@ -55,6 +55,14 @@ impl Header {
         }
         let has = |name| commands.iter().any(|command| command.command == name);
         let ours = commands.is_empty() || has("gvn");
+        for comment in file.parsed.preamble_comments.iter().filter(|_| ours) {
+            if let Some((kind @ ("run" | "at-most" | "at-least"), _)) =
+                comment.text[1..].trim_start().split_once(':')
+            {
+                let (name, line) = (file.name, file.line_of(comment.text));
+                bail!("{name}:{line}: this `{kind}` line must follow its function");
+            }
+        }
         if variants.is_empty() {
             variants.push(Variant::plain(options));
         }

@@ -96,7 +96,7 @@ impl<'a> Runner<'a> {
         let file = self.file;
         for comment in &file.parsed.functions[index].1.comments {
             let text = comment.text.trim_start_matches([';', ' ', '\t']).trim_end();
-            let keyword = text.split(':').next().unwrap_or_default().trim_end();
+            let keyword = text.split([':', '%']).next().unwrap_or_default().trim_end();
             if keyword != "run" && keyword != "print" {
                 continue;
             }
@@ -132,6 +132,11 @@ impl<'a> Runner<'a> {
     /// Cranelift's runner calls the function above the line, whatever name the
     /// line gives, and its files rely on that. In ours the name counts.
     fn parse(&self, above: usize, text: &str) -> Result<Call> {
+        let before_name = text.split_once('%').map(|(before, _)| before);
+        ensure!(
+            before_name.is_none_or(|before| before.contains(':')),
+            "expected `:` before the call"
+        );
         let name = text
             .split_once(':')
             .and_then(|(_, call)| call.split_once('('));
