@@ -1,16 +1,16 @@
 //! One test case, made from a seed: a function, its inputs and the options.
 
 use super::generate::{Dialect, generate};
+use super::inputs::{Input, random_inputs};
 use super::world::{BOUNDS_REGION, LEAST_BOUND, Machine};
 use clif_gvn::{BoundPromise, Goal, Options, Stage};
-use cranelift_codegen::ir::{Endianness, Function, Inst, InstructionData, Opcode};
+use cranelift_codegen::ir::{Endianness, Function, Inst, Opcode};
 use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable, Flags};
 use fastrand::Rng;
 use std::fmt;
 use std::sync::LazyLock;
 
-const INPUTS: usize = 8;
 /// One seed in this many is compiled and run as machine code.
 const NATIVE_PERIOD: u64 = 128;
 
@@ -23,16 +23,6 @@ pub enum Entry {
     Prepare(OwnedTargetIsa),
     /// `Gvn::compile` for the host.
     Compile,
-}
-
-#[derive(Clone, Debug)]
-pub struct Input {
-    /// Three `i64` arguments, then three `i32`.
-    pub numbers: [u64; 6],
-    /// How far the second pointer argument is from the left array's origin.
-    pub alias_offset: u8,
-    /// Decides what memory holds and what callees do.
-    pub memory_seed: u64,
 }
 
 #[derive(Clone)]
@@ -90,14 +80,11 @@ impl Case {
             _ => Dialect::Full,
         };
         let func = generate(rng.u64(..), dialect);
-        let constants = constants_of(&func);
         let mut options = random_options(&mut rng);
         options.verify &= !matches!(entry, Entry::Run(_)) || !uses_pinned_register(&func);
         Self {
             seed,
-            inputs: (0..INPUTS)
-                .map(|_| random_input(&mut rng, &constants))
-                .collect(),
+            inputs: random_inputs(&mut rng, &func),
             func,
             entry,
             options,
@@ -151,42 +138,6 @@ fn uses_pinned_register(func: &Function) -> bool {
 pub fn instructions(func: &Function) -> Vec<Inst> {
     let blocks = func.layout.blocks();
     blocks.flat_map(|b| func.layout.block_insts(b)).collect()
-}
-
-fn constants_of(func: &Function) -> Vec<u64> {
-    let insts = instructions(func).into_iter();
-    let constants = insts.filter_map(|inst| match func.dfg.insts[inst] {
-        InstructionData::UnaryImm { imm, .. } => Some(imm.bits() as u64),
-        _ => None,
-    });
-    constants.chain([0]).collect()
-}
-
-/// Numbers that are often equal, adjacent, valid as indices, or about to wrap.
-fn random_input(rng: &mut Rng, constants: &[u64]) -> Input {
-    let mut numbers = [0u64; 6];
-    let wild = [0, 2, 5, 8][rng.usize(..4)];
-    for index in 0..numbers.len() {
-        let nudge = [0, 0, 0, 1, -1, 2, -2, -4][rng.usize(..8)];
-        let width = [8, 16, 32, 32, 64, 64][rng.usize(..6)];
-        let constant = constants[rng.usize(..constants.len())];
-        numbers[index] = match rng.u8(..9) {
-            _ if rng.u8(..8) >= wild => rng.u64(..4),
-            0 => constant.wrapping_add_signed(nudge),
-            1 => constant.wrapping_neg().wrapping_add_signed(nudge),
-            2 => numbers[rng.usize(..=index)].wrapping_add_signed(nudge),
-            3 => (1u64 << (width - 1)).wrapping_add_signed(nudge),
-            4 => u64::MAX - rng.u64(..4),
-            5 => rng.u64(..4) + (1 << (width - rng.u32(1..5))),
-            6 | 7 => rng.u64(..LEAST_BOUND + 16),
-            _ => rng.u64(..),
-        };
-    }
-    Input {
-        numbers,
-        alias_offset: [0, 0, 1, 4, 8, 16][rng.usize(..6)],
-        memory_seed: rng.u64(..),
-    }
 }
 
 /// A CLIF file, with all that is not IR in comments.

@@ -1,6 +1,6 @@
 //! A differential fuzzer: random functions must behave the same after the pass.
 //!
-//! A seed gives a [`case`]: a function from [`generate`], inputs and options.
+//! A seed gives a [`case`]: a function from [`generate`], [`inputs`], options.
 //! [`check`] optimizes it, [`evaluate`] runs both versions in a [`world`], and
 //! [`outcome`] compares what they did. [`shrink`] reduces a failure, and
 //! [`campaign`] does all this for many seeds.
@@ -10,6 +10,7 @@ pub mod case;
 pub mod check;
 pub mod evaluate;
 pub mod generate;
+pub mod inputs;
 pub mod jit;
 pub mod outcome;
 pub mod shrink;

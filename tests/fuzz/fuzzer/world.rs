@@ -2,7 +2,7 @@
 //!
 //! Memory is one arena of [`Area`]s. Every other address faults.
 
-use super::case::Input;
+use super::inputs::Input;
 use cranelift_codegen::ir::{Endianness, Type, types};
 use fastrand::Rng;
 use std::ops::Range;

@@ -9,7 +9,7 @@ mod calls;
 mod memory;
 mod speculation;
 
-use super::case::Input;
+use super::inputs::Input;
 use super::outcome::{End, Event, Outcome, Trap};
 use super::world::World;
 use arithmetic::{compute, mask};

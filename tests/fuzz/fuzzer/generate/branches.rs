@@ -67,7 +67,7 @@ impl Generator<'_> {
         self.enter_label(join);
     }
 
-    fn fork(&mut self, condition: Value) -> [Block; 2] {
+    pub(super) fn fork(&mut self, condition: Value) -> [Block; 2] {
         let blocks = [self.block(), self.block()];
         self.pos
             .ins()

@@ -34,6 +34,17 @@ impl Generator<'_> {
         self.observe(condition);
     }
 
+    /// Learns a few related facts, and asks several questions about them.
+    pub(super) fn interrogate(&mut self) {
+        for _ in 0..self.dice.one_of(&[1, 1, 2, 2, 3]) {
+            self.conditional_trap();
+        }
+        for _ in 0..3 {
+            let answer = self.some_comparison();
+            self.observe(answer);
+        }
+    }
+
     pub(super) fn conditional_trap(&mut self) {
         let condition = self.condition();
         let code = self.trap_code();
@@ -49,6 +60,14 @@ impl Generator<'_> {
             0..3 => self.integer(self.profile.ty),
             3 => self.some_constant(I8),
             4 => self.float_comparison(),
+            13 => {
+                let (x, y) = (self.subject(), self.subject());
+                let y = self.resize(y, self.type_of(x), false);
+                let opcode =
+                    self.dice
+                        .detail(&[Opcode::Isub, Opcode::Bxor, Opcode::Band, Opcode::Bor]);
+                self.binary(opcode, x, y)
+            }
             5..8 => self.recent(|ty| ty == I8).unwrap_or(self.scope.subjects[0]),
             8..13 => {
                 let first = self.some_comparison();
@@ -89,7 +108,7 @@ impl Generator<'_> {
         self.disguise(wrapped)
     }
 
-    fn integer_condition(&mut self, equality_percent: usize) -> IntCC {
+    pub(super) fn integer_condition(&mut self, equality_percent: usize) -> IntCC {
         match self.dice.percent(equality_percent) {
             true => self.dice.detail(&[IntCC::Equal, IntCC::NotEqual]),
             false => self.dice.detail(IntCC::all()),
@@ -176,7 +195,7 @@ impl Generator<'_> {
     }
 
     /// A function of `value` whose range, or order to `value`, can be known.
-    fn narrowed(&mut self, value: Value) -> Value {
+    pub(super) fn narrowed(&mut self, value: Value) -> Value {
         use Opcode::{Band, Bor, Imul, Ishl, Isub, Smax, Smin, Sshr, Udiv, Umax, Umin, Urem, Ushr};
         let ty = self.type_of(value);
         let opcode = self.dice.detail(&[

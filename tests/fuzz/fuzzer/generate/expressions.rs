@@ -42,7 +42,8 @@ impl Generator<'_> {
             return self.operand(ty);
         }
         let x = self.expression(ty, depth - 1);
-        let value = match self.dice.below(16) {
+        let value = match self.dice.below(19) {
+            16..19 => self.idiom(x),
             0..3 => self.chain(x),
             3..5 => self.shared_operand(x),
             5..9 => {
@@ -150,6 +151,55 @@ impl Generator<'_> {
         }
         let (left, right) = self.dice.one_of(&[(inner, again), (again, inner)]);
         self.operation(family, left, right)
+    }
+
+    /// Patterns that front ends emit, with constants that are right or just off.
+    fn idiom(&mut self, x: Value) -> Value {
+        let ty = self.type_of(x);
+        let bits = i128::from(ty.bits());
+        let off = self.dice.detail(&[0, 0, 0, 1, -1, bits]);
+        match self.dice.below(7) {
+            0 | 1 => {
+                let count = bits - self.dice.detail(&[8, 16, 32, 4, bits / 2]);
+                let first = self.dice.detail(&[Ishl, Ishl, Ushr, Sshr]);
+                let second = self.dice.detail(&[Ushr, Sshr]);
+                let shifted = self.with_constant(first, x, count);
+                self.with_constant(second, shifted, count + off)
+            }
+            2 => {
+                let count = self.integer(if ty == I128 { I64 } else { ty });
+                let mask = self.dice.detail(&[bits - 1, bits / 2 - 1, 2 * bits - 1]);
+                let count = self.with_constant(Band, count, mask + off);
+                self.operation(SHIFTS, x, count)
+            }
+            3 => {
+                let condition = self.condition();
+                let [a, b] = [0; 2].map(|_| {
+                    let number = self.dice.detail(&[0, 1, 0, 1, -1]);
+                    self.constant(ty, number)
+                });
+                self.pos.ins().select(condition, a, b)
+            }
+            4 => {
+                let [a, b] = [0; 2].map(|_| {
+                    let (narrow, signed) =
+                        (self.dice.one_of(&[I8, I8, I16]), self.dice.percent(25));
+                    let value = self.integer(narrow);
+                    self.resize(value, ty, signed)
+                });
+                self.operation(&[Band, Bor, Bxor, Iadd], a, b)
+            }
+            5 => {
+                let power = self.dice.detail(&[1, 2, 4, 8, -1, -4, -1 << (bits - 1)]);
+                let y = self.constant(ty, power);
+                self.operation(&[Imul, Udiv, Urem, Sdiv, Srem], x, y)
+            }
+            _ => {
+                let bounded = self.narrowed(x);
+                let mask = self.dice.detail(&[1, 3, 7, 0x7f, 0xff]);
+                self.with_constant(Band, bounded, mask + off)
+            }
+        }
     }
 
     fn unary_operation(&mut self, x: Value) -> Value {

@@ -29,7 +29,8 @@ impl Counter {
 
 impl Generator<'_> {
     /// A counter that usually stops within a few steps, and may wrap on the way.
-    fn counter(&mut self) -> Counter {
+    /// One that `may_stall` has limits that it can step over, or never reach.
+    fn counter(&mut self, may_stall: bool) -> Counter {
         let ty = self.integer_type();
         let step = self.dice.detail(&[1, 1, 1, 1, 1, 2, 3, 4, -1, -1, -2]);
         let sign = -1i128 << (ty.bits() - 1);
@@ -52,12 +53,10 @@ impl Generator<'_> {
             NotEqual,
         ];
         let cond = self.dice.detail(&rising);
-        let inexact = cond != NotEqual && self.dice.percent(30);
+        let inexact = (may_stall || cond != NotEqual) && self.dice.percent(30);
         let distance = step * self.dice.detail(&[0, 1, 2, 3, 4]) + i128::from(inexact);
-        let limit = match self
-            .dice
-            .percent(if origin == 0 && step > 0 { 60 } else { 15 })
-        {
+        let is_free = may_stall || (origin == 0 && step > 0);
+        let limit = match self.dice.percent(if is_free { 50 } else { 5 }) {
             true => self.integer(ty).into(),
             false => Term {
                 offset: start.offset.wrapping_add(distance),
@@ -74,10 +73,18 @@ impl Generator<'_> {
         }
     }
 
-    fn passed_with(&self, extra: Value) -> Vec<BlockArg> {
+    fn passed_with<const N: usize>(&self, extras: [Option<Value>; N]) -> Vec<BlockArg> {
         let mut passed = self.passed();
-        passed.push(extra.into());
+        passed.extend(extras.into_iter().flatten().map(BlockArg::Value));
         passed
+    }
+
+    /// Goes to the label `exit` if `fuel` is spent, and gives what is left if not.
+    fn burn(&mut self, fuel: Value, exit: Block) -> Value {
+        let (onward, leaving) = (self.block(), self.passed());
+        self.pos.ins().brif(fuel, onward, &[], exit, &leaving);
+        self.enter(onward);
+        self.with_constant(Opcode::Isub, fuel, 1)
     }
 
     /// Goes to `stay` if `test` holds, and to the label `exit` if not.
@@ -94,17 +101,27 @@ impl Generator<'_> {
     }
 
     pub(super) fn counted_loop(&mut self) {
-        let counter = self.counter();
-        if self.dice.percent(30) {
-            self.load_statement();
-        }
+        self.counted_loop_around(|g, _| {
+            if g.dice.percent(50) {
+                g.query();
+            }
+            g.statements(1, 2);
+        });
+    }
+
+    /// A loop whose `body` is given the counter.
+    pub(super) fn counted_loop_around(&mut self, body: impl FnOnce(&mut Self, Value)) {
+        let may_stall = self.dice.percent(50);
+        let mut counter = self.counter(may_stall);
         let start = self.emit_term(counter.ty, counter.start);
         let (header, exit) = (self.label(), self.label());
         let index = self.pos.func.dfg.append_block_param(header, counter.ty);
         let tests_first = self.dice.percent(45);
         let is_guarded = !tests_first && self.dice.percent(50);
         let mut outer = self.scope.clone();
-        let passed = self.passed_with(start);
+        let fuel = may_stall.then(|| self.pos.func.dfg.append_block_param(header, I8));
+        let full = may_stall.then(|| self.constant(I8, 6));
+        let passed = self.passed_with([Some(start), full]);
         if is_guarded {
             self.stay_if(counter.test(start.into()), header, &passed, exit);
         } else {
@@ -119,25 +136,29 @@ impl Generator<'_> {
             ..counter.test(index.into())
         });
         self.scope.comparisons.push(counter.test(index.into()));
+        if self.dice.percent(35) {
+            self.query();
+        }
         if !is_guarded {
             outer = self.scope.clone();
         }
+        if may_stall && self.dice.percent(20) {
+            counter.limit = self.integer(counter.ty).into();
+        }
+        let fuel = fuel.map(|fuel| self.burn(fuel, exit));
         if tests_first {
-            let body = self.block();
-            self.stay_if(counter.test(index.into()), body, &[], exit);
-            self.enter(body);
+            let inside = self.block();
+            self.stay_if(counter.test(index.into()), inside, &[], exit);
+            self.enter(inside);
         }
         self.scope.labels.push(exit);
-        if self.dice.percent(50) {
-            self.query();
-        }
-        self.statements(1, 2);
+        body(self, index);
         if self.dice.percent(15) {
-            self.second_back_edge(header, index, counter.step);
+            self.second_back_edge(header, index, counter.step, fuel);
         }
 
         let next = self.plus(index, counter.step);
-        let passed = self.passed_with(next);
+        let passed = self.passed_with([Some(next), fuel]);
         if tests_first {
             self.pos.ins().jump(header, &passed);
         } else {
@@ -149,10 +170,10 @@ impl Generator<'_> {
     }
 
     /// A `continue` that skips the test at the bottom, or takes another step.
-    fn second_back_edge(&mut self, header: Block, index: Value, step: i128) {
+    fn second_back_edge(&mut self, header: Block, index: Value, step: i128, fuel: Option<Value>) {
         let step = self.dice.detail(&[step, 2 * step, -step]);
         let (condition, next) = (self.condition(), self.plus(index, step));
-        let (rest, passed) = (self.block(), self.passed_with(next));
+        let (rest, passed) = (self.block(), self.passed_with([Some(next), fuel]));
         self.pos.ins().brif(condition, header, &passed, rest, &[]);
         self.enter(rest);
     }
@@ -164,7 +185,7 @@ impl Generator<'_> {
         let rounds = self.dice.one_of(&[2, 3, 5]);
         let fuel = self.constant(I8, rounds);
         let condition = self.condition();
-        let passed = self.passed_with(fuel);
+        let passed = self.passed_with([Some(fuel)]);
         self.pos
             .ins()
             .brif(condition, nodes[0], &passed, nodes[1], &passed);
@@ -174,11 +195,8 @@ impl Generator<'_> {
             self.enter_label(node);
             self.scope.labels.push(exit);
             self.statements(0, 2);
-            let (onward, leaving) = (self.block(), self.passed());
-            self.pos.ins().brif(fuel, onward, &[], exit, &leaving);
-            self.enter(onward);
-            let fuel = self.with_constant(Opcode::Isub, fuel, 1);
-            let (condition, passed) = (self.condition(), self.passed_with(fuel));
+            let fuel = self.burn(fuel, exit);
+            let (condition, passed) = (self.condition(), self.passed_with([Some(fuel)]));
             let (taken, fallen) = (self.dice.one_of(&nodes), self.dice.one_of(&nodes));
             self.pos
                 .ins()

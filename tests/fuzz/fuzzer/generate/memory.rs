@@ -55,12 +55,12 @@ impl Generator<'_> {
         };
     }
 
-    fn load(&mut self, place: Place) -> Value {
+    pub(super) fn load(&mut self, place: Place) -> Value {
         let (address, flags) = (self.address(place), self.flags(place, false));
         self.load_at(place.ty, flags, address)
     }
 
-    fn store(&mut self, place: Place, value: Value) {
+    pub(super) fn store(&mut self, place: Place, value: Value) {
         let (address, flags) = (self.address(place), self.flags(place, true));
         self.store_at(place.ty, flags, value, address);
     }

@@ -5,6 +5,7 @@
 //! and addresses often coincide. Results are added into a checksum that the
 //! function returns.
 
+mod arrays;
 mod bounds;
 mod branches;
 mod calls;
@@ -61,6 +62,11 @@ const STATEMENTS: &[(Statement, usize, bool)] = &[
     (|g| g.load_statement(), 5, false),
     (|g| g.store_statement(), 5, false),
     (|g| g.store_store_load(), 3, false),
+    (|g| g.crowded_accesses(), 4, false),
+    (|g| g.accesses_under_index_test(), 2, false),
+    (|g| g.load_after_join(), 2, true),
+    (|g| g.load_in_loop(), 2, true),
+    (|g| g.interrogate(), 3, false),
     (|g| g.store_back(), 1, false),
     (|g| g.move_pointer(), 1, false),
     (|g| g.atomic(), 1, false),

@@ -53,6 +53,12 @@ impl Place {
         self
     }
 
+    /// The same array, with its first index taken as it is.
+    pub fn unmasked(mut self) -> Self {
+        self.subscripts[0] = self.subscripts[0].map(|s| Subscript { mask: None, ..s });
+        self
+    }
+
     /// Whether the access is valid, whatever the indices are.
     fn is_safe(&self) -> bool {
         let mut reach = u32::from(self.offset) + self.ty.bytes();
@@ -196,6 +202,15 @@ impl Generator<'_> {
         self.perturb(place)
     }
 
+    /// Bytes of another width that lie inside `place`, around it or across its edge.
+    pub(super) fn overlapping(&mut self, mut place: Place) -> Place {
+        let size = place.ty.bytes() as u8;
+        place.offset = place.offset % 32 + self.dice.detail(&[0, 0, 1, size / 2, size - 1]);
+        place.ty = self.dice.one_of(&[I8, I16, I32, I64, place.ty]);
+        place.computed = None;
+        place
+    }
+
     /// Sometimes changes the width or byte order.
     pub(super) fn perturb(&mut self, mut place: Place) -> Place {
         if self.dice.percent(self.profile.irregularity) {
@@ -275,7 +290,12 @@ impl Generator<'_> {
                     pointer = self.plus(pointer, std::mem::take(&mut offset).into());
                 }
                 let term = self.scaled(subscript);
-                pointer = self.commuted(Opcode::Iadd, pointer, term);
+                pointer = if self.dice.percent(8) {
+                    let negated = self.unary(Opcode::Ineg, I64, term);
+                    self.binary(Opcode::Isub, pointer, negated)
+                } else {
+                    self.commuted(Opcode::Iadd, pointer, term)
+                };
             }
             let far = self.dice.one_of(&[8, -16, 8, -16, i32::MAX, i32::MIN]);
             let kept = self
