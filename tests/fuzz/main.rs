@@ -22,6 +22,9 @@ fn random_functions_keep_their_behaviour() {
         );
     }
     assert_eq!(tally.passed, SEEDS);
+    for (rewrite, count) in tally.stats.iter() {
+        assert!(count > 0, "`{rewrite}` never fired");
+    }
     let runs = tally.runs;
     let wasted = runs.undefined + runs.endless;
     assert!(runs.finished > runs.trapped + wasted, "{runs:?}");

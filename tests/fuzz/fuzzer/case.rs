@@ -6,7 +6,7 @@ use super::world::{BOUNDS_REGION, LEAST_BOUND, Machine};
 use clif_gvn::{BoundPromise, Goal, Options, Stage};
 use cranelift_codegen::ir::{Endianness, Function, Inst, Opcode};
 use cranelift_codegen::isa::{self, OwnedTargetIsa};
-use cranelift_codegen::settings::{self, Configurable, Flags};
+use cranelift_codegen::settings::{self, Configurable, Flags, OptLevel};
 use fastrand::Rng;
 use std::fmt;
 use std::sync::LazyLock;
@@ -23,6 +23,17 @@ pub enum Entry {
     Prepare(OwnedTargetIsa),
     /// `Gvn::compile` for the host.
     Compile,
+}
+
+impl Entry {
+    /// Whether the case must steer clear of the faults of Cranelift's e-graph.
+    pub fn may_run_egraph(&self) -> bool {
+        match self {
+            Self::Run(_) => false,
+            Self::Prepare(isa) => isa.flags().opt_level() != OptLevel::None,
+            Self::Compile => true,
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -77,11 +88,12 @@ impl Case {
         let mut rng = Rng::with_seed(seed).fork();
         let dialect = match entry {
             Entry::Compile => Dialect::Native,
+            _ if entry.may_run_egraph() => Dialect::UniformRegions,
             _ => Dialect::Full,
         };
         let func = generate(rng.u64(..), dialect);
         let mut options = random_options(&mut rng);
-        options.verify &= !matches!(entry, Entry::Run(_)) || !uses_pinned_register(&func);
+        options.verify &= !uses_pinned_register(&func);
         Self {
             seed,
             inputs: random_inputs(&mut rng, &func),
@@ -103,6 +115,8 @@ impl Case {
             },
             keeps_promise: !self.options.bounds.is_empty(),
             has_runtime: !matches!(self.entry, Entry::Compile),
+            // The e-graph removes a store of what was just loaded.
+            faults_on_write: !self.entry.may_run_egraph(),
             canonical_nans: true,
         }
     }

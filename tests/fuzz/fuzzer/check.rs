@@ -175,7 +175,7 @@ fn excuse_folded_branch(case: &Case, before: &End, after: &mut End) {
     let func = &case.func;
     if let (End::Trapped(old), End::Trapped(new)) = (before, after)
         && old.location != new.location
-        && !matches!(case.entry, Entry::Run(_))
+        && case.entry.may_run_egraph()
     {
         let is_at = |location, opcode| {
             let mut insts = instructions(func).into_iter();

@@ -141,7 +141,7 @@ impl Run<'_> {
                 None => return Err(self.fault(access)),
             }
         };
-        let needs_region = area == Area::Mailbox || (area == Area::Bounds && writes);
+        let needs_region = matches!(area, Area::Mailbox | Area::Bounds);
         if claimed.map_or(needs_region, |claimed| claimed != area) {
             return Err(End::Undefined("an access leaves its region"));
         }
@@ -149,6 +149,9 @@ impl Run<'_> {
             return Err(End::Undefined("a `readonly` load reads writable memory"));
         }
         if writes && area == Area::Constants {
+            if !self.world.machine.faults_on_write {
+                return Err(End::Undefined("a store writes a constant"));
+            }
             return Err(self.fault(access));
         }
         let mut buffer = [0; 16];

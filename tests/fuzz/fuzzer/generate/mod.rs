@@ -36,7 +36,10 @@ use places::Place;
 pub enum Dialect {
     /// All that the evaluator knows.
     Full,
-    /// What the back ends lower and Rust can call.
+    /// Without the mix of named and unnamed regions that Cranelift's e-graph
+    /// miscompiles.
+    UniformRegions,
+    /// The part of that which the back ends lower and Rust can call.
     Native,
 }
 
@@ -136,7 +139,7 @@ struct Generator<'f> {
 pub fn generate(seed: u64, dialect: Dialect) -> Function {
     let mut dice = Dice::new(seed);
     let profile = Profile::new(&mut dice, dialect);
-    let tail_calls = dialect == Dialect::Full && dice.percent(10);
+    let tail_calls = dialect != Dialect::Native && dice.percent(10);
     let mut func = declare(if tail_calls {
         CallConv::Tail
     } else {
@@ -215,7 +218,10 @@ impl Profile {
             dialect,
             statements,
             ty: dice.one_of(&[I8, I8, I16, I32, I32, I32, I32, I64, I64, I64, I128]),
-            regions: dice.one_of(&[Regions::None, Regions::All, Regions::All, Regions::Some]),
+            regions: match dialect {
+                Dialect::Full => dice.one_of(&[Regions::None, Regions::All, Regions::Some]),
+                _ => dice.one_of(&[Regions::None, Regions::All]),
+            },
             irregularity: dice.one_of(&[0, 10, 40]),
             constant_seeds: [dice.seed(), dice.seed(), dice.seed()],
             has_metadata: dice.percent(20),
