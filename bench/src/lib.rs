@@ -1,1 +1,12 @@
 //! What the benchmarks share.
+
+pub mod cache;
+pub mod child;
+pub mod corpus;
+pub mod figures;
+pub mod host;
+pub mod instructions;
+pub mod memory;
+pub mod table;
+pub mod target;
+pub mod translate;
