@@ -1,0 +1,220 @@
+//! The WebAssembly spec tests, in Wasmtime with the pass.
+//!
+//! Each script runs in a process of its own, so that miscompiled code that
+//! crashes or hangs is reported by name.
+
+mod script;
+mod suites;
+
+use anyhow::{Context, Result, ensure};
+use clap::Parser;
+use clif_gvn::{Goal, Stage};
+use clif_gvn_bench::child;
+use clif_gvn_bench::host::{self, Pass};
+use clif_gvn_bench::memory::MemoryConfig;
+use clif_gvn_bench::table::Table;
+use rayon::prelude::*;
+use serde_json::json;
+use std::process::ExitCode;
+use suites::Script;
+
+/// The WebAssembly spec tests, in Wasmtime with the pass.
+#[derive(Parser)]
+#[command(name = "bench/run conformance")]
+struct Args {
+    /// Run only the scripts whose path, such as `wasm-v3/memory.wast`, contains one of these.
+    filters: Vec<String>,
+    /// The memory configurations to run.
+    #[arg(long, value_delimiter = ',', default_values_t = MemoryConfig::ALL)]
+    memory: Vec<MemoryConfig>,
+    /// The goals to run.
+    #[arg(long, value_delimiter = ',', default_values_t = Goal::ALL.to_vec())]
+    goal: Vec<Goal>,
+    /// Stages to turn off.
+    #[arg(long, value_delimiter = ',', value_name = "STAGES")]
+    disable: Vec<Stage>,
+    /// Make no bound promise.
+    #[arg(long)]
+    no_promise: bool,
+    /// Verify after each stage of the pass as well.
+    #[arg(long)]
+    verify: bool,
+    /// With a failure, print every function compiled up to it, before and after.
+    #[arg(long)]
+    print_clif: bool,
+    /// The seconds after which a script counts as hung.
+    #[arg(long, default_value_t = 300, value_name = "SECONDS")]
+    timeout: u64,
+    /// Run this one script here, in the first memory configuration.
+    #[arg(long, hide = true)]
+    child: Option<String>,
+    /// The goal of `--child`. Without one the pass is off.
+    #[arg(long, hide = true)]
+    child_goal: Option<Goal>,
+}
+
+enum Verdict {
+    Passed {
+        functions: u64,
+        changed: u64,
+    },
+    Failed(String),
+    /// Stock Wasmtime fails at the same directive.
+    Skipped(String),
+}
+
+#[derive(Default)]
+struct Counts {
+    passed: u64,
+    failed: u64,
+    skipped: u64,
+    functions: u64,
+    changed: u64,
+}
+
+fn main() -> Result<ExitCode> {
+    let args = Args::parse();
+    let mut scripts = suites::all();
+    if let Some(path) = &args.child {
+        let script = scripts.iter().find(|script| script.path == *path);
+        run_here(
+            &args,
+            script.with_context(|| format!("no script `{path}`"))?,
+        )?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    for filter in &args.filters {
+        let matches = scripts.iter().any(|script| script.path.contains(filter));
+        ensure!(matches, "no script's path contains `{filter}`");
+    }
+    if !args.filters.is_empty() {
+        scripts.retain(|script| args.filters.iter().any(|f| script.path.contains(f)));
+    }
+
+    let headings = ["passed", "failed", "skipped", "functions", "changed"];
+    let mut table = Table::new(["configuration"].into_iter().chain(headings));
+    let (mut passed, mut failed, mut skipped) = (0, 0, 0);
+    for &memory in &args.memory {
+        for &goal in &args.goal {
+            let label = format!("{memory}, goal {goal}");
+            eprintln!("running {} scripts: {label}", scripts.len());
+            let n = run_configuration(&args, &scripts, memory, goal, &label);
+            let cells = [n.passed, n.failed, n.skipped, n.functions, n.changed];
+            table.row([label].into_iter().chain(cells.map(|n| n.to_string())));
+            passed += n.passed;
+            failed += n.failed;
+            skipped += n.skipped;
+        }
+    }
+    println!("\n{table}");
+    if skipped > 0 {
+        println!("{skipped} skipped, which fail in the same way without the pass");
+    }
+    println!("{passed} passed, {failed} failed");
+    Ok(ExitCode::from(u8::from(failed > 0)))
+}
+
+fn run_configuration(
+    args: &Args,
+    scripts: &[Script],
+    memory: MemoryConfig,
+    goal: Goal,
+    label: &str,
+) -> Counts {
+    let one_at_a_time = scripts.par_iter().with_max_len(1);
+    let verdicts: Vec<_> = one_at_a_time
+        .map(|script| judge(args, script, memory, goal))
+        .collect();
+
+    let mut counts = Counts::default();
+    for (script, verdict) in scripts.iter().zip(verdicts) {
+        match verdict {
+            Verdict::Passed { functions, changed } => {
+                counts.passed += 1;
+                counts.functions += functions;
+                counts.changed += changed;
+            }
+            Verdict::Failed(message) => {
+                counts.failed += 1;
+                println!("FAILED {} ({label}): {message}\n", script.path);
+            }
+            Verdict::Skipped(directive) => {
+                counts.skipped += 1;
+                println!("skipped ({label}): stock Wasmtime {directive}");
+            }
+        }
+    }
+    if counts.changed == 0 && counts.failed == 0 {
+        counts.failed += 1;
+        println!("FAILED ({label}): the pass changed no function");
+    }
+    counts
+}
+
+fn judge(args: &Args, script: &Script, memory: MemoryConfig, goal: Goal) -> Verdict {
+    let ours = match run_in_child(args, script, memory, Some(goal)) {
+        Ok((functions, changed)) => return Verdict::Passed { functions, changed },
+        Err(error) => format!("{error:#}"),
+    };
+    if script.may_fail_without_pass()
+        && let Some(directive) = failed_directive(&ours)
+        && let Err(stock) = run_in_child(args, script, memory, None)
+        && failed_directive(&format!("{stock:#}")) == Some(directive)
+    {
+        return Verdict::Skipped(directive.to_string());
+    }
+    Verdict::Failed(ours)
+}
+
+/// The part of `wasmtime-wast`'s message that names the file and line.
+fn failed_directive(message: &str) -> Option<&str> {
+    message[message.find("failed directive on ")?..]
+        .lines()
+        .next()
+}
+
+/// Returns how many functions the pass compiled, and how many it changed.
+fn run_in_child(
+    args: &Args,
+    script: &Script,
+    memory: MemoryConfig,
+    goal: Option<Goal>,
+) -> Result<(u64, u64)> {
+    let mut command = child::this_program()?;
+    command
+        .arg(format!("--child={}", script.path))
+        .arg(format!("--memory={memory}"))
+        .arg(format!("--timeout={}", args.timeout))
+        .args(goal.map(|goal| format!("--child-goal={goal}")))
+        .args(
+            args.disable
+                .iter()
+                .map(|stage| format!("--disable={stage}")),
+        )
+        .args(args.no_promise.then_some("--no-promise"))
+        .args(args.verify.then_some("--verify"))
+        .args(args.print_clif.then_some("--print-clif"));
+    let activity = child::json(&mut command)?;
+    let functions = child::number(&activity, "functions")?;
+    Ok((functions, child::number(&activity, "changed")?))
+}
+
+fn run_here(args: &Args, script: &Script) -> Result<()> {
+    child::give_up_after(args.timeout);
+    let run = || script::run(script, args.memory[0]);
+    let (functions, changed) = match args.child_goal {
+        None => run().map(|()| (0, 0))?,
+        Some(goal) => {
+            let mut pass = Pass::default();
+            pass.options.goal = goal;
+            pass.options.disabled = args.disable.clone();
+            pass.options.verify = args.verify;
+            pass.promise = !args.no_promise;
+            pass.print_clif = args.print_clif;
+            let (outcome, activity) = host::with_pass(pass, run);
+            outcome.map(|()| (activity.functions, activity.changed))?
+        }
+    };
+    println!("{}", json!({ "functions": functions, "changed": changed }));
+    Ok(())
+}

@@ -1,0 +1,22 @@
+//! Runs one script in this process.
+
+use crate::suites::Script;
+use anyhow::Result;
+use clif_gvn_bench::memory::MemoryConfig;
+use wasmtime::Engine;
+use wasmtime_wast::{Async, SpectestConfig, WastContext};
+
+/// Runs `script` up to its first failure, with Cranelift's verifier on.
+pub fn run(script: &Script, memory: MemoryConfig) -> Result<()> {
+    let mut config = memory.wasmtime_config();
+    config.cranelift_debug_verifier(true);
+    script.set_features(&mut config);
+
+    let mut context = WastContext::new(&Engine::new(&config)?, Async::No, |_| {});
+    context.ignore_error_messages(true).generate_dwarf(false);
+    context.register_spectest(&SpectestConfig {
+        use_shared_memory: true,
+        suppress_prints: true,
+    })?;
+    Ok(context.run_wast(&script.path, script.text.as_bytes())?)
+}
