@@ -3,7 +3,6 @@
 use super::signature::{Head, Kind, Signature};
 use cranelift_entity::{EntityRef, entity_impl};
 use std::fmt;
-use std::ops::Range;
 
 /// A node of a graph. Nodes are numbered from zero in the order they were added.
 ///
@@ -43,13 +42,32 @@ impl fmt::Display for Cycle {
 
 impl std::error::Error for Cycle {}
 
+/// A node with at most this many successors is *narrow*, and holds them itself.
+pub(super) const NARROW: usize = 3;
+
 #[derive(Clone, Copy, Debug)]
 struct Vertex {
     head: Head,
-    first_edge: u32,
+    /// The successors of a narrow node, padded with the last, so that a loop over them needs no
+    /// branch. A leaf holds itself, and a wide node the place of its successors in `wide_edges`.
+    padded: [Node; NARROW],
 }
 
-/// A directed graph with labelled nodes, of up to 2³² − 1 nodes and as many edges.
+impl Vertex {
+    #[inline(always)]
+    fn narrow(node: Node, Signature { head, successors }: Signature<'_>) -> Self {
+        let padded = match *successors {
+            [] => [node; NARROW],
+            [first, ..] => {
+                let last = successors.len() - 1;
+                [first, successors[last.min(1)], successors[last]]
+            }
+        };
+        Self { head, padded }
+    }
+}
+
+/// A directed graph with labelled nodes, of under 2³² nodes and edges together.
 ///
 /// Two nodes are *congruent* when they have the same label and the same number of successors,
 /// and their successors are equal: position by position if both are ordered, or as multisets if
@@ -67,7 +85,7 @@ struct Vertex {
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
     vertices: Vec<Vertex>,
-    edges: Vec<Node>,
+    wide_edges: Vec<Node>,
     /// Whether some node may precede one of its successors.
     has_forward_edge: bool,
 }
@@ -76,7 +94,7 @@ impl Graph {
     /// Removes every node and keeps the allocations.
     pub fn clear(&mut self) {
         self.vertices.clear();
-        self.edges.clear();
+        self.wide_edges.clear();
         self.has_forward_edge = false;
     }
 
@@ -95,7 +113,7 @@ impl Graph {
     /// Every node, in the order added.
     #[inline]
     pub fn nodes(&self) -> impl DoubleEndedIterator<Item = Node> + ExactSizeIterator + use<> {
-        (0..self.len() as u32).map(Node)
+        (0..self.len()).map(Node::at)
     }
 
     /// Adds a node whose successors are ordered. With none, it is a named leaf.
@@ -123,8 +141,16 @@ impl Graph {
     /// If `node` has no such edge.
     pub fn set_successor(&mut self, node: Node, position: usize, target: Node) {
         assert!(target.index() < self.len(), "{target} is not in the graph");
-        let edges = self.edge_range(node);
-        self.edges[edges][position] = target;
+        let vertex = &mut self.vertices[node.index()];
+        let arity = vertex.head.arity();
+        assert!(position < arity, "{node} has no edge {position}");
+        if arity > NARROW {
+            self.wide_edges[vertex.padded[0].index() + position] = target;
+        } else if position + 1 == arity {
+            vertex.padded[position..].fill(target);
+        } else {
+            vertex.padded[position] = target;
+        }
         self.has_forward_edge |= target >= node;
     }
 
@@ -138,7 +164,11 @@ impl Graph {
     /// The successors of `node`, in the order given.
     #[inline]
     pub fn successors(&self, node: Node) -> &[Node] {
-        &self.edges[self.edge_range(node)]
+        let Vertex { head, padded } = &self.vertices[node.index()];
+        match padded.get(..head.arity()) {
+            Some(successors) => successors,
+            None => &self.wide_edges[padded[0].index()..][..head.arity()],
+        }
     }
 
     #[inline]
@@ -154,43 +184,67 @@ impl Graph {
         }
     }
 
+    /// The successors of a narrow node, padded with the last; for a leaf, the leaf.
     #[inline]
-    fn edge_range(&self, node: Node) -> Range<usize> {
-        let Vertex { head, first_edge } = self.vertices[node.index()];
-        first_edge as usize..first_edge as usize + head.arity()
+    pub(super) fn padded(&self, node: Node) -> [Node; NARROW] {
+        self.vertices[node.index()].padded
+    }
+
+    /// Whether two nodes that have successors are congruent under `find`.
+    #[inline(always)]
+    pub(super) fn are_congruent(&self, a: Node, b: Node, find: impl Fn(Node) -> Node) -> bool {
+        let head = self.head(a);
+        if head != self.head(b) {
+            return false;
+        } else if head.arity() > NARROW || head.needs_sorting() {
+            return self.signature(a).matches(self.signature(b), find);
+        }
+        let ([a0, a1, a2], [b0, b1, b2]) = (self.padded(a), self.padded(b));
+        let (a0, a1, b0, b1) = (find(a0), find(a1), find(b0), find(b1));
+        (a0, a1) == (b0, b1) && find(a2) == find(b2)
+            || head.kind() == Kind::Unordered && (a0, a1) == (b1, b0)
     }
 
     #[inline(always)]
     pub(super) fn push(&mut self, signature: Signature<'_>) -> Node {
-        let Signature { head, successors } = signature;
-        let limit = u32::MAX as usize;
-        assert!(
-            self.len() < limit && self.edges.len() + successors.len() < limit,
-            "the graph is full"
-        );
+        assert!(self.len() < Node::NONE.index(), "the graph is full");
         let node = Node::at(self.len());
-        let first_edge = self.edges.len() as u32;
-        for &successor in successors {
-            assert!(successor < node, "a successor is not in the graph");
-            self.edges.push(successor);
-        }
-        self.vertices.push(Vertex { head, first_edge });
+        let is_known = signature
+            .successors
+            .iter()
+            .all(|&successor| successor < node);
+        assert!(is_known, "a successor is not in the graph");
+        let vertex = self.vertex(node, signature);
+        self.vertices.push(vertex);
         node
     }
 
     /// Turns the variable `node` into a node with `signature`, whose edges may lead anywhere.
     pub(super) fn define(&mut self, node: Node, signature: Signature<'_>) {
-        let (head, first_edge) = (signature.head, self.edges.len() as u32);
-        self.vertices[node.index()] = Vertex { head, first_edge };
-        self.edges.extend_from_slice(signature.successors);
+        self.vertices[node.index()] = self.vertex(node, signature);
         self.has_forward_edge = true;
+    }
+
+    #[inline(always)]
+    fn vertex(&mut self, node: Node, signature: Signature<'_>) -> Vertex {
+        if signature.successors.len() <= NARROW {
+            return Vertex::narrow(node, signature);
+        }
+        let padded = [Node::new(self.wide_edges.len()); NARROW];
+        self.wide_edges.extend_from_slice(signature.successors);
+        let head = signature.head;
+        Vertex { head, padded }
     }
 
     /// Removes the newest node, to which no edge may lead.
     #[inline]
     pub(super) fn pop(&mut self) {
-        if let Some(vertex) = self.vertices.pop() {
-            self.edges.truncate(vertex.first_edge as usize);
+        if let Some(vertex) = self
+            .vertices
+            .pop()
+            .filter(|last| last.head.arity() > NARROW)
+        {
+            self.wide_edges.truncate(vertex.padded[0].index());
         }
     }
 

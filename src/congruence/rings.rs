@@ -104,10 +104,12 @@ impl<T> Rings<T> {
 
     #[inline(always)]
     pub(super) fn add_uses(&mut self, user: Node, successors: &[Node]) {
+        let members = &mut self.members[..];
         for &successor in successors {
-            let cell = self.uses.len() as u32;
-            let older = std::mem::replace(&mut self.members[successor.index()].uses, cell);
-            *self.weight_mut(successor) += 1;
+            let member = &mut members[successor.index()];
+            let older = std::mem::replace(&mut member.uses, self.uses.len() as u32);
+            let root = member.root;
+            members[root.index()].weight += 1;
             self.uses.push(Link { node: user, older });
         }
     }
@@ -133,37 +135,42 @@ impl<T> Rings<T> {
         heavy: Node,
         mut visit: impl FnMut(&mut Self, Node),
     ) {
-        self.rename(light, heavy);
-        let mut node = light;
-        loop {
-            let Member { mut uses, next, .. } = self.members[node.index()];
-            while let Some(&link) = self.uses.get(uses as usize) {
-                visit(self, link.node);
-                uses = link.older;
-            }
-            node = next;
-            if node == light {
-                break;
+        if self.members[light.index()].weight == 1 {
+            // The common case: one member, and no user.
+            self.members[light.index()].root = heavy;
+        } else {
+            self.rename(light, heavy);
+            let mut node = light;
+            loop {
+                let Member { mut uses, next, .. } = self.members[node.index()];
+                while let Some(&link) = self.uses.get(uses as usize) {
+                    visit(self, link.node);
+                    uses = link.older;
+                }
+                node = next;
+                if node == light {
+                    break;
+                }
             }
         }
-        self.members[heavy.index()].weight += self.weight(light);
-        self.exchange_links(light, heavy);
+        self.exchange_links(light, heavy, u32::wrapping_add);
     }
 
     /// Reverses the newest [`join`](Self::join).
     #[inline]
     pub(super) fn part(&mut self, light: Node, heavy: Node) {
-        self.members[heavy.index()].weight -= self.weight(light);
-        self.exchange_links(light, heavy);
+        self.exchange_links(light, heavy, u32::wrapping_sub);
         self.rename(light, light);
     }
 
-    /// Makes one ring of two, or two of one.
-    #[inline]
-    fn exchange_links(&mut self, a: Node, b: Node) {
-        let after_a = self.members[a.index()].next;
-        self.members[a.index()].next =
-            std::mem::replace(&mut self.members[b.index()].next, after_a);
+    /// Makes one ring of two, or two of one, and applies the weight of `light` to that of `heavy`.
+    #[inline(always)]
+    fn exchange_links(&mut self, light: Node, heavy: Node, apply: fn(u32, u32) -> u32) {
+        let members = &mut self.members[..];
+        let Member { next, weight, .. } = members[light.index()];
+        let kept = &mut members[heavy.index()];
+        kept.weight = apply(kept.weight, weight);
+        members[light.index()].next = std::mem::replace(&mut kept.next, next);
     }
 
     /// Sets the root of every member in the ring of `start`.

@@ -5,8 +5,8 @@
 //! is popping, and clearing costs nothing in the size of an earlier run.
 
 use super::graph::{Node, refill};
+use super::rings::END;
 
-const END: u32 = u32::MAX;
 const FEWEST_CHAINS: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
@@ -74,7 +74,9 @@ impl SignatureTable {
 
     #[cold]
     fn grow(&mut self) {
-        let len = FEWEST_CHAINS.max(4 * self.chains.len());
+        // Small tables grow fast to save time, and large ones slowly to save memory.
+        let factor = if self.chains.len() < 1 << 14 { 4 } else { 2 };
+        let len = FEWEST_CHAINS.max(factor * self.chains.len());
         refill(&mut self.chains, len, END);
         for index in 0..self.entries.len() {
             let chain = self.chain(self.entries[index].hash);

@@ -274,3 +274,17 @@ fn lossless_join_matches_the_tableau_method() {
     }
     assert!((200..1800).contains(&lossless));
 }
+
+/// Hundreds of nodes of one height share a few successors, so few are settled by the first bucket.
+#[test]
+fn partition_splits_crowded_levels() {
+    let mut partition = Partition::default();
+    for seed in 0..20 {
+        let rng = &mut Rng::with_seed(seed);
+        let mut specs = vec![Spec::Variable; 4];
+        specs.extend((0..200).map(|_| Spec::random(rng, 4)));
+        specs.extend((0..100).map(|_| Spec::random(rng, 30)));
+        let classes = partition.run(&build(&specs)).unwrap();
+        assert_eq!(leaders(classes, specs.len()), closure(&specs, &[]));
+    }
+}

@@ -7,11 +7,12 @@
 //! The paper sorts the signatures; grouping them is enough. The first distribution is by the
 //! highest class among a node's successors, which settles most nodes at once. Among `f(a, c)`,
 //! `f(a, c)`, `f(b, c)` and `f(b, d)`, the first and last are alone in taking a bucket, the second
-//! equals the holder of its bucket, and only the third is left to be split symbol by symbol.
+//! equals the holder of its bucket, and only the third is left for the [`Splitter`], as are all
+//! wide nodes.
 
 use super::classes::Classes;
 use super::splitter::Splitter;
-use crate::congruence::graph::{BottomUp, Cycle, Graph, Node, refill};
+use crate::congruence::graph::{BottomUp, Cycle, Graph, NARROW, Node, refill};
 use crate::congruence::signature::Kind;
 use cranelift_entity::EntityRef;
 
@@ -31,31 +32,30 @@ use cranelift_entity::EntityRef;
 #[derive(Debug, Default)]
 pub struct Partition {
     classes: Classes,
-    slots: Vec<Slot>,
-    /// The nodes of each height above zero, lowest-numbered first.
-    levels: Vec<Level>,
+    heights: Vec<u32>,
+    /// The nodes by height, and within a height by number.
+    order: Vec<Node>,
+    /// For each height, a place in `order`: once that is filled, where the height ends.
+    ends: Vec<u32>,
+    /// One for each class.
+    buckets: Vec<Bucket>,
     /// The first leaf with each label and kind. An entry counts only if the graph bears it out.
     leaves: Vec<Node>,
-    /// The nodes of the present height that differ from the holder of their bucket.
+    /// The nodes of the present height that are wide, or differ from the holder of their bucket.
     contested: Vec<Node>,
     splitter: Splitter,
     bottom_up: BottomUp,
 }
 
+/// The first node of some height whose highest successor is in a given class.
 #[derive(Clone, Copy, Debug)]
-struct Slot {
-    height: u32,
-    next_in_level: Node,
-    /// The bucket of this node's class: the node that holds it, and at which height.
+struct Bucket {
     holder: Node,
-    held_at: u32,
+    height: u32,
 }
 
-#[derive(Clone, Copy, Debug)]
-struct Level {
-    first: Node,
-    last: Node,
-}
+/// Variables have height zero, and labelled leaves count as one higher.
+const LEAF_HEIGHT: u32 = 1;
 
 impl Partition {
     /// Groups the nodes of `graph` that are congruent with no equation given.
@@ -64,84 +64,111 @@ impl Partition {
     ///
     /// If `graph` has a cycle, which only [`Graph::set_successor`] can make.
     pub fn run(&mut self, graph: &Graph) -> Result<&Classes, Cycle> {
+        self.measure_heights(graph)?;
+        self.sort_by_height(graph);
         self.classes.leaders.clear();
         self.classes.leaders.extend(graph.nodes());
-        self.sort_by_height(graph)?;
-        for index in 0..self.levels.len() {
-            self.number_level(graph, self.levels[index].first, index as u32 + 1);
+        let [variables, leaves] = [self.ends[0], self.ends[1]].map(|end| end as usize);
+        for &leaf in &self.order[variables..leaves] {
+            self.classes.leaders[leaf.index()] = first_leaf(&mut self.leaves, graph, leaf);
         }
+        self.number_from(graph, leaves);
         Ok(&self.classes)
     }
 
-    /// Numbers the leaves, and lists the other nodes by height.
-    fn sort_by_height(&mut self, graph: &Graph) -> Result<(), Cycle> {
-        let blank = Slot {
-            height: 0,
-            next_in_level: Node::NONE,
-            holder: Node::NONE,
-            held_at: 0,
-        };
-        refill(&mut self.slots, graph.len(), blank);
-        self.levels.clear();
-        let slots = &mut self.slots[..];
-        let height_above = |slots: &[Slot], successors: &[Node]| {
-            let heights = successors.iter().map(|node| slots[node.index()].height);
-            heights.fold(0, |most, height| most.max(height + 1))
-        };
-        if !graph.is_bottom_up() {
+    /// Finds the height of each node, and leaves the number of nodes of each height in `ends`.
+    #[inline(never)]
+    fn measure_heights(&mut self, graph: &Graph) -> Result<(), Cycle> {
+        refill(&mut self.heights, graph.len(), 0);
+        refill(&mut self.ends, graph.len() + 2, 0);
+        let (heights, counts) = (&mut self.heights[..graph.len()], &mut self.ends[..]);
+        if graph.is_bottom_up() {
+            for node in graph.nodes() {
+                counts[measure(graph, node, heights) as usize] += 1;
+            }
+        } else {
             for &node in self.bottom_up.run(graph)? {
-                slots[node.index()].height = height_above(slots, graph.successors(node));
+                counts[measure(graph, node, heights) as usize] += 1;
             }
-        }
-        for node in graph.nodes() {
-            let head = graph.head(node);
-            if head.arity() == 0 {
-                if head.kind() != Kind::Variable {
-                    self.classes.leaders[node.index()] = first_leaf(&mut self.leaves, graph, node);
-                }
-                continue;
-            }
-            let height = height_above(slots, graph.successors(node));
-            slots[node.index()].height = height;
-            if self.levels.len() < height as usize {
-                let (first, last) = (Node::NONE, Node::NONE);
-                self.levels.resize(height as usize, Level { first, last });
-            }
-            let level = &mut self.levels[height as usize - 1];
-            match slots.get_mut(level.last.index()) {
-                Some(last) => last.next_in_level = node,
-                None => level.first = node,
-            }
-            level.last = node;
         }
         Ok(())
     }
 
-    #[inline]
-    fn number_level(&mut self, graph: &Graph, first: Node, height: u32) {
-        let (leaders, slots) = (&mut self.classes.leaders[..], &mut self.slots[..]);
-        let mut next = first;
-        while let Some(slot) = slots.get(next.index()) {
-            let node = std::mem::replace(&mut next, slot.next_in_level);
-            let signature = graph.signature(node);
-            let find = |node: Node| leaders[node.index()];
-            let classes = signature.successors.iter().map(|&node| find(node));
-            let bucket = &mut slots[classes.fold(Node::at(0), Node::max).index()];
-            if signature.head.needs_sorting() {
-                self.contested.push(node);
-            } else if bucket.held_at != height {
-                (bucket.holder, bucket.held_at) = (node, height);
-            } else if signature.matches(graph.signature(bucket.holder), find) {
-                leaders[node.index()] = bucket.holder;
-            } else {
-                self.contested.push(node);
+    fn sort_by_height(&mut self, graph: &Graph) {
+        let mut start = 0;
+        for (height, count) in (0..).zip(&mut self.ends) {
+            if *count == 0 && height > LEAF_HEIGHT {
+                break;
             }
+            start += std::mem::replace(count, start);
         }
-        if self.contested.len() > 1 {
-            self.splitter.run(graph, &self.contested, leaders);
+        self.order.resize(graph.len(), Node::NONE);
+        let (order, ends) = (&mut self.order[..], &mut self.ends[..]);
+        for (node, &height) in graph.nodes().zip(&self.heights) {
+            let end = &mut ends[height as usize];
+            order[*end as usize] = node;
+            *end += 1;
         }
-        self.contested.clear();
     }
+
+    /// Numbers the nodes that are not leaves, which are `order[start..]`.
+    #[inline(never)]
+    fn number_from(&mut self, graph: &Graph, start: usize) {
+        let (holder, height) = (Node::NONE, 0);
+        refill(&mut self.buckets, graph.len(), Bucket { holder, height });
+        // Slices of one length share their bounds checks.
+        let leaders = &mut self.classes.leaders[..graph.len()];
+        let (heights, buckets) = (
+            &self.heights[..graph.len()],
+            &mut self.buckets[..graph.len()],
+        );
+        // The height of the contested nodes, which must be split before any higher node is read.
+        let mut contested_height = u32::MAX;
+        for &node in &self.order[start..] {
+            let height = heights[node.index()];
+            if height > contested_height {
+                self.splitter.run(graph, &mut self.contested, leaders);
+                contested_height = u32::MAX;
+            }
+            let find = |node: Node| leaders[node.index()];
+            if graph.head(node).arity() <= NARROW {
+                let [a, b, c] = graph.padded(node);
+                let bucket = &mut buckets[find(a).max(find(b)).max(find(c)).index()];
+                if bucket.height != height {
+                    *bucket = Bucket {
+                        holder: node,
+                        height,
+                    };
+                    continue;
+                } else if graph.are_congruent(node, bucket.holder, find) {
+                    leaders[node.index()] = bucket.holder;
+                    continue;
+                }
+            }
+            self.contested.push(node);
+            contested_height = height;
+        }
+        self.splitter.run(graph, &mut self.contested, leaders);
+    }
+}
+
+/// Records and returns the height of `node`, given those of its successors.
+#[inline(always)]
+fn measure(graph: &Graph, node: Node, heights: &mut [u32]) -> u32 {
+    let head = graph.head(node);
+    let of = |node: Node| heights[node.index()];
+    let below = if head.arity() <= NARROW {
+        // A leaf reads its own height, which is still zero.
+        let [a, b, c] = graph.padded(node);
+        of(a).max(of(b)).max(of(c))
+    } else {
+        let successors = graph.successors(node).iter();
+        successors.fold(0, |most, &node| most.max(of(node)))
+    };
+    let floor = LEAF_HEIGHT * u32::from(head.arity() > 0);
+    let height = below.max(floor) + u32::from(head.kind() != Kind::Variable);
+    heights[node.index()] = height;
+    height
 }
 
 /// The first leaf that is congruent to `leaf`. Leaves must be given in order.

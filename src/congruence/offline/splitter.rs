@@ -6,10 +6,12 @@
 //! label, and only the first group is read further.
 
 use crate::congruence::graph::{Graph, Node};
+use crate::congruence::rings::END;
 use crate::congruence::signature::Kind;
 use cranelift_entity::EntityRef;
 
-const END: u32 = u32::MAX;
+/// Up to this many nodes are quicker to compare in pairs.
+const FEW: usize = 8;
 
 /// The symbols in front of the successors: shape and label.
 const HEAD_SYMBOLS: u32 = 2;
@@ -65,9 +67,30 @@ impl Buckets {
 }
 
 impl Splitter {
-    /// Points each of `nodes` at the lowest of them with its signature. On entry each leads
-    /// itself, and the leaders of their successors are final.
-    pub(super) fn run(&mut self, graph: &Graph, nodes: &[Node], leaders: &mut [Node]) {
+    /// Points each of `nodes` at the lowest of them with its signature, and empties the list. On
+    /// entry they are in order, each leads itself, and the leaders of their successors are final.
+    #[inline]
+    pub(super) fn run(&mut self, graph: &Graph, nodes: &mut Vec<Node>, leaders: &mut [Node]) {
+        if nodes.len() > 1 {
+            self.split(graph, nodes, leaders);
+        }
+        nodes.clear();
+    }
+
+    fn split(&mut self, graph: &Graph, nodes: &[Node], leaders: &mut [Node]) {
+        if nodes.len() > FEW || nodes.iter().any(|&node| graph.head(node).needs_sorting()) {
+            return self.distribute(graph, nodes, leaders);
+        }
+        for (index, &node) in nodes.iter().enumerate().skip(1) {
+            let find = |node: Node| leaders[node.index()];
+            let mut earlier = nodes[..index].iter().copied();
+            let twin = earlier.find(|&other| graph.are_congruent(node, other, find));
+            leaders[node.index()] = twin.unwrap_or(node);
+        }
+    }
+
+    #[inline(never)]
+    fn distribute(&mut self, graph: &Graph, nodes: &[Node], leaders: &mut [Node]) {
         self.spell(graph, nodes, leaders);
         self.groups.push((nodes.len() as u32 - 1, 0));
         while let Some((first, position)) = self.groups.pop() {

@@ -183,6 +183,7 @@ impl OnlineClosure {
     /// # Errors
     ///
     /// If `a != b` follows from the earlier assertions. Nothing has changed then.
+    #[inline]
     pub fn assert_equal(&mut self, a: Node, b: Node) -> Result<bool, Inconsistent> {
         self.assert_equal_within(a, b, usize::MAX)
             .map_err(|_| Inconsistent)
@@ -194,6 +195,7 @@ impl OnlineClosure {
     /// # Errors
     ///
     /// If the equality is inconsistent or takes more than `steps`. Nothing has changed then.
+    #[inline]
     pub fn assert_equal_within(&mut self, a: Node, b: Node, steps: usize) -> Result<bool, Refused> {
         let before = self.mark();
         self.propagate(a, b, steps)
@@ -290,7 +292,8 @@ impl OnlineClosure {
                 }
                 let cost = self.rings.weight(light) as usize;
                 steps = steps.checked_sub(cost).ok_or(Refused::OverBudget)?;
-                if self.stated_inequality(light, heavy).is_some() {
+                // An inequality would have added to the weight.
+                if cost > 1 && self.stated_inequality(light, heavy).is_some() {
                     self.pending.push((a, b));
                     return Err(Refused::Inconsistent);
                 }
