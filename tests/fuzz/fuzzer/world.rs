@@ -176,7 +176,7 @@ impl World {
             0
         };
         let heap = least + [0, 0, 1, 4, 8, 32, 96][world.rng.usize(..7)];
-        let other = [least, heap, 1 << 32, 1 << 63, u64::MAX - 9][world.rng.usize(..5)];
+        let other = [least, heap, 1 << 32, (1 << 63) - 1, u64::MAX - 9][world.rng.usize(..5)];
         world.set_bounds([heap, other]);
         world.move_to(ARENA_ADDRESS);
         world

@@ -16,12 +16,12 @@ impl Generator<'_> {
         }
     }
 
-    fn read(&mut self, place: Place) {
+    pub(super) fn read(&mut self, place: Place) {
         let value = self.load(place);
         self.observe(value);
     }
 
-    fn write(&mut self, place: Place) {
+    pub(super) fn write(&mut self, place: Place) {
         let value = self.storable(place.ty);
         self.store(place, value);
     }
@@ -39,7 +39,7 @@ impl Generator<'_> {
     }
 
     /// A subject, perhaps masked, as an index that a condition can speak of.
-    fn index(&mut self, masked: bool) -> Value {
+    pub(super) fn index(&mut self, masked: bool) -> Value {
         let subject = self.subject();
         let index = self.resize(subject, self.profile.ty, false);
         if masked {

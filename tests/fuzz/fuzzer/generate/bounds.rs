@@ -58,7 +58,7 @@ impl Generator<'_> {
     }
 
     /// The heap's length, or the other bound.
-    fn bound(&mut self, is_heap: bool) -> Value {
+    pub(super) fn bound(&mut self, is_heap: bool) -> Value {
         let offset = Area::Bounds.span().start + if is_heap { 0 } else { 8 };
         let flags = region(Area::Bounds).with_notrap().with_aligned();
         self.pos.ins().load(I64, flags, self.arena, offset as i32)

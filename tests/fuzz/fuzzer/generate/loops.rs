@@ -32,7 +32,7 @@ impl Generator<'_> {
     /// One that `may_stall` has limits that it can step over, or never reach.
     fn counter(&mut self, may_stall: bool) -> Counter {
         let ty = self.integer_type();
-        let step = self.dice.detail(&[1, 1, 1, 1, 1, 2, 3, 4, -1, -1, -2]);
+        let step = self.dice.detail(&[1, 1, 1, 1, 2, 2, 3, 4, -1, -2]);
         let sign = -1i128 << (ty.bits() - 1);
         let origin = self
             .dice
@@ -51,12 +51,13 @@ impl Generator<'_> {
             UnsignedLessThanOrEqual,
             SignedLessThanOrEqual,
             NotEqual,
+            NotEqual,
         ];
         let cond = self.dice.detail(&rising);
-        let inexact = (may_stall || cond != NotEqual) && self.dice.percent(30);
+        let inexact = (may_stall || cond != NotEqual) && self.dice.percent(50);
         let distance = step * self.dice.detail(&[0, 1, 2, 3, 4]) + i128::from(inexact);
         let is_free = may_stall || (origin == 0 && step > 0);
-        let limit = match self.dice.percent(if is_free { 50 } else { 5 }) {
+        let limit = match self.dice.percent(if is_free { 35 } else { 5 }) {
             true => self.integer(ty).into(),
             false => Term {
                 offset: start.offset.wrapping_add(distance),
@@ -73,7 +74,7 @@ impl Generator<'_> {
         }
     }
 
-    fn passed_with<const N: usize>(&self, extras: [Option<Value>; N]) -> Vec<BlockArg> {
+    pub(super) fn passed_with<const N: usize>(&self, extras: [Option<Value>; N]) -> Vec<BlockArg> {
         let mut passed = self.passed();
         passed.extend(extras.into_iter().flatten().map(BlockArg::Value));
         passed
@@ -111,7 +112,7 @@ impl Generator<'_> {
 
     /// A loop whose `body` is given the counter.
     pub(super) fn counted_loop_around(&mut self, body: impl FnOnce(&mut Self, Value)) {
-        let may_stall = self.dice.percent(50);
+        let may_stall = self.dice.percent(70);
         let mut counter = self.counter(may_stall);
         let start = self.emit_term(counter.ty, counter.start);
         let (header, exit) = (self.label(), self.label());
@@ -136,14 +137,14 @@ impl Generator<'_> {
             ..counter.test(index.into())
         });
         self.scope.comparisons.push(counter.test(index.into()));
-        if self.dice.percent(35) {
-            self.query();
+        if may_stall && self.dice.percent(20) {
+            counter.limit = self.moving_limit(counter, fuel.unwrap_or(index));
+        }
+        if self.dice.percent(60) {
+            self.ask_about(counter, index);
         }
         if !is_guarded {
             outer = self.scope.clone();
-        }
-        if may_stall && self.dice.percent(20) {
-            counter.limit = self.integer(counter.ty).into();
         }
         let fuel = fuel.map(|fuel| self.burn(fuel, exit));
         if tests_first {
@@ -153,8 +154,9 @@ impl Generator<'_> {
         }
         self.scope.labels.push(exit);
         body(self, index);
-        if self.dice.percent(15) {
-            self.second_back_edge(header, index, counter.step, fuel);
+        if self.dice.percent(if may_stall { 35 } else { 5 }) {
+            self.second_back_edge(header, index, counter, fuel);
+            counter.step *= self.dice.detail(&[1, 1, 2, -1]);
         }
 
         let next = self.plus(index, counter.step);
@@ -169,10 +171,57 @@ impl Generator<'_> {
         self.enter_label(exit);
     }
 
+    /// A limit that starts above the counter, and falls with the `fuel`.
+    fn moving_limit(&mut self, counter: Counter, fuel: Value) -> Term {
+        let low_bits = self.with_constant(Opcode::Band, fuel, 7);
+        let varying = self.resize(low_bits, counter.ty, false);
+        let offset = counter.start.offset.wrapping_add(self.dice.detail(&[0, 1]));
+        self.plus(varying, offset).into()
+    }
+
+    /// Compares the counter with its start and its limit.
+    fn ask_about(&mut self, counter: Counter, index: Value) {
+        for right in [counter.start, counter.limit, counter.limit] {
+            let cond = self.integer_condition(0);
+            let answer = self.compare(Comparison {
+                cond,
+                right,
+                ..counter.test(index.into())
+            });
+            self.observe(answer);
+        }
+    }
+
+    /// A loop with nothing in it but its counter.
+    pub(super) fn counter_questions(&mut self) {
+        self.counted_loop_around(|_, _| {});
+    }
+
     /// A `continue` that skips the test at the bottom, or takes another step.
-    fn second_back_edge(&mut self, header: Block, index: Value, step: i128, fuel: Option<Value>) {
-        let step = self.dice.detail(&[step, 2 * step, -step]);
-        let (condition, next) = (self.condition(), self.plus(index, step));
+    fn second_back_edge(
+        &mut self,
+        header: Block,
+        index: Value,
+        counter: Counter,
+        fuel: Option<Value>,
+    ) {
+        let step = counter.step * self.dice.detail(&[1, 1, 1, 2, -1]);
+        let next = self.plus(index, step);
+        let condition = match self.dice.below(3) {
+            0 => self.condition(),
+            1 => self.with_constant(Opcode::Band, fuel.unwrap_or(index), 1),
+            _ => {
+                let offset = counter.limit.offset.wrapping_add(3 * counter.step);
+                let right = Term {
+                    offset,
+                    ..counter.limit
+                };
+                self.compare(Comparison {
+                    right,
+                    ..counter.test(index.into())
+                })
+            }
+        };
         let (rest, passed) = (self.block(), self.passed_with([Some(next), fuel]));
         self.pos.ins().brif(condition, header, &passed, rest, &[]);
         self.enter(rest);

@@ -17,6 +17,7 @@ mod floats;
 mod loops;
 mod memory;
 mod places;
+mod temptations;
 mod values;
 
 use super::world::{Area, Callee};
@@ -70,6 +71,8 @@ const STATEMENTS: &[(Statement, usize, bool)] = &[
     (|g| g.load_after_join(), 2, true),
     (|g| g.load_in_loop(), 2, true),
     (|g| g.interrogate(), 3, false),
+    (|g| g.temptation(), 8, false),
+    (|g| g.counter_questions(), 6, false),
     (|g| g.store_back(), 1, false),
     (|g| g.move_pointer(), 1, false),
     (|g| g.atomic(), 1, false),
@@ -150,7 +153,7 @@ pub fn generate(seed: u64, dialect: Dialect) -> Function {
     let params = PARAMS.map(|ty| func.dfg.append_block_param(entry, ty));
     let mut generator = Generator {
         pos: FuncCursor::new(&mut func).at_bottom(entry),
-        size: dice.one_of(&[20, 30, 40, 50, 60, 80, 140]),
+        size: dice.one_of(&[12, 20, 30, 40, 50, 60, 80, 140]),
         dice,
         profile,
         scope: Scope::default(),

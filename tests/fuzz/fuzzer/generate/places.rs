@@ -46,6 +46,26 @@ pub struct Place {
 }
 
 impl Place {
+    /// One of the first two elements of an array of `ty`.
+    pub fn element(base: Base, ty: Type, index: Value) -> Self {
+        let subscript = Subscript {
+            index,
+            bias: 0,
+            mask: Some(1),
+            signed: false,
+            stride: ty.bytes() as u8,
+            scale_first: false,
+        };
+        Self {
+            base,
+            subscripts: [Some(subscript), None],
+            offset: 0,
+            ty,
+            order: None,
+            computed: None,
+        }
+    }
+
     /// The same array, with `index` as the first subscript.
     pub fn at(mut self, index: Value) -> Self {
         self.subscripts[0] = self.subscripts[0].map(|s| Subscript { index, ..s });

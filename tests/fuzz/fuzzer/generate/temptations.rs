@@ -1,0 +1,175 @@
+//! Short programs in which a rewrite looks right, and often is not.
+//!
+//! Each needs more coincidences than random statements would bring together.
+
+use super::super::world::Area;
+use super::Generator;
+use super::conditions::Comparison;
+use super::places::{Base, Place};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{InstBuilder, Opcode, Value};
+
+impl Generator<'_> {
+    pub(super) fn temptation(&mut self) {
+        match self.dice.below(8) {
+            0 => self.fact_about_this_iteration(),
+            1 => self.store_before_next_iteration(),
+            2 => self.overwritten_store(),
+            3 => self.copies_of_changing_memory(),
+            4 => self.equal_addresses_at_two_strides(),
+            5 => self.clamped_movable_load(),
+            _ => self.readings_of_bounds(),
+        }
+    }
+
+    /// An array of the usual type that can be written, on the stack if possible.
+    fn array(&mut self) -> Place {
+        let base = self.slot().map_or(Base::Area(Area::Left), Base::Slot);
+        Place::element(base, self.profile.ty, self.subject())
+    }
+
+    fn test(&mut self, cond: IntCC, left: Value, right: Value) -> Value {
+        let (ty, left, right) = (self.type_of(left), left.into(), right.into());
+        self.compare(Comparison {
+            ty,
+            cond,
+            left,
+            right,
+        })
+    }
+
+    fn when(&mut self, condition: Value, body: impl Fn(&mut Self)) {
+        let (blocks, join) = (self.fork(condition), self.label());
+        self.arms(&blocks, join, |g, index| {
+            if index == 0 {
+                body(g);
+            }
+            g.jump(join);
+        });
+    }
+
+    /// `for i in 0..3 { first(i); if done { break } second(i) }`.
+    fn short_loop(&mut self, first: impl Fn(&mut Self, Value), second: impl Fn(&mut Self, Value)) {
+        let (header, latch, exit) = (self.label(), self.block(), self.block());
+        let index = self
+            .pos
+            .func
+            .dfg
+            .append_block_param(header, self.profile.ty);
+        let zero = self.constant(self.profile.ty, 0);
+        let passed = self.passed_with([Some(zero)]);
+        self.pos.ins().jump(header, &passed);
+        self.enter_label(header);
+        first(self, index);
+        let more = self.with_constant(Opcode::Bxor, index, 2);
+        self.pos.ins().brif(more, latch, &[], exit, &[]);
+        let scope = self.scope.clone();
+        self.enter(latch);
+        second(self, index);
+        let next = self.plus(index, 1);
+        let passed = self.passed_with([Some(next)]);
+        self.pos.ins().jump(header, &passed);
+        self.scope = scope;
+        self.enter(exit);
+    }
+
+    /// `A[k] = x; loop { if i != k { A[k] }; A[i] = y }`: an earlier `i` was `k`.
+    fn fact_about_this_iteration(&mut self) {
+        let k = self.index(true);
+        let array = self.array().unmasked().at(k);
+        self.write(array);
+        let read_if_apart = |g: &mut Self, i| {
+            let cond = g.integer_condition(50);
+            let apart = g.test(cond, i, k);
+            g.when(apart, |g| g.read(array));
+        };
+        self.short_loop(read_if_apart, |g, i| g.write(array.at(i)));
+    }
+
+    /// The store that follows round the loop has the same text and another index.
+    fn store_before_next_iteration(&mut self) {
+        let array = self.array();
+        let write = |g: &mut Self, i| g.write(array.at(i));
+        self.short_loop(write, write);
+        self.read(array);
+    }
+
+    /// Two stores to a place that may fault, with one effect between them.
+    fn overwritten_store(&mut self) {
+        let area = self
+            .dice
+            .one_of(&[Area::Heap, Area::Constants, Area::Right]);
+        let place = Place::element(Base::Area(area), self.profile.ty, self.subject()).unmasked();
+        let other = self.array();
+        self.write(place);
+        match self.dice.below(5) {
+            0 => self.conditional_trap(),
+            1 => self.read(other),
+            _ => self.write(other),
+        }
+        self.write(place);
+    }
+
+    /// `A[i] = *p; *p = x; A[j] = *p; A[i]`.
+    fn copies_of_changing_memory(&mut self) {
+        let array = Place::element(Base::Area(Area::Left), self.profile.ty, self.subject());
+        let source = Place::element(Base::Area(Area::Right), array.ty, self.subject());
+        let first = self.load(source);
+        self.store(array, first);
+        self.write(source.at(first));
+        let (second, j) = (
+            self.rebuild(first, (self.arena, self.arena), 1),
+            self.subject(),
+        );
+        self.store(array.at(j), second);
+        self.read(array);
+    }
+
+    /// `A[2 * i] = i; A[j] = j; A[2 * i]`.
+    fn equal_addresses_at_two_strides(&mut self) {
+        let (i, j) = (self.index(true), self.index(true));
+        let array = Place::element(Base::Area(Area::Left), self.profile.ty, j).unmasked();
+        let factor = self.dice.detail(&[2, 3]);
+        let scaled = self.with_constant(Opcode::Imul, i, factor);
+        let other_factor = self.dice.detail(&[2, 4]);
+        let other = self.with_constant(Opcode::Imul, j, other_factor);
+        self.store(array.at(scaled), i);
+        self.store(array.at(other), j);
+        self.read(array.at(scaled));
+    }
+
+    /// The clamp looks needless under the branch, but the load may move above it.
+    fn clamped_movable_load(&mut self) {
+        let index = self.integer(I64);
+        let (limit, zero) = (self.constant(I64, 8), self.constant(I64, 0));
+        let inside = self.test(IntCC::UnsignedLessThan, index, limit);
+        self.when(inside, |g| {
+            let inside = g.test(IntCC::UnsignedLessThan, index, limit);
+            let clamped = g.pos.ins().select(inside, index, zero);
+            let (base, offset) = g.base_address(Base::Area(Area::Constants));
+            let pointer = g.commuted(Opcode::Iadd, base, clamped);
+            let flags = g.region_flags(Area::Constants).with_notrap();
+            let value = g.load_at(
+                I32,
+                flags.with_readonly().with_can_move(),
+                (pointer, offset),
+            );
+            g.observe(value);
+        });
+    }
+
+    /// Compares two readings of the bounds, with a call between them.
+    fn readings_of_bounds(&mut self) {
+        let is_heap = self.dice.detail(&[true, false]);
+        let earlier = self.bound(is_heap);
+        self.call_statement();
+        let is_same = self.dice.percent(70);
+        let later = self.bound(is_heap == is_same);
+        for _ in 0..2 {
+            let cond = self.integer_condition(0);
+            let answer = self.test(cond, earlier, later);
+            self.observe(answer);
+        }
+    }
+}
