@@ -93,6 +93,9 @@ impl Script {
             Suite::Proposal(Proposal::WideArithmetic) => {
                 config.wasm_wide_arithmetic(true);
             }
+            Suite::Proposal(Proposal::Memory64) => {
+                config.wasm_multi_memory(false);
+            }
             Suite::Proposal(Proposal::Threads) => {
                 config.wasm_multi_memory(false).wasm_memory64(false);
                 config.wasm_reference_types(false).wasm_gc(false);
