@@ -3,6 +3,8 @@
 
 /// Rules applied to one instruction in a row.
 pub(crate) const FOLDS_PER_INST: usize = 6;
+/// Operations followed in search of a byte swap.
+pub(crate) const BYTE_SWAP_NODES: u32 = 40;
 /// Levels of operands read to find a value's range.
 pub(crate) const RANGE_DEPTH: u32 = 4;
 /// Operations taken apart in one address.
@@ -38,3 +40,30 @@ pub(crate) const MEMORY_STEPS: usize = 96;
 pub(crate) const EQUIVALENCE_NODES: usize = 48;
 /// Instructions and edges visited to show that a store is never observed.
 pub(crate) const DEAD_STORE_STEPS: usize = 64;
+
+/// Effects at the end of a block that are compared with those of other blocks.
+pub(crate) const TAIL_EFFECTS: usize = 24;
+/// Levels of pure operands that a shared tail takes over.
+pub(crate) const TAIL_OPERAND_DEPTH: u32 = 6;
+/// Distinct operands in one shared tail.
+pub(crate) const TAIL_OPERANDS: usize = 128;
+/// Instructions at the start of each arm that are compared with the other's.
+pub(crate) const HOIST_WINDOW: usize = 12;
+/// Passes over the function in search of tails to share.
+pub(crate) const MERGE_ROUNDS: usize = 3;
+/// Lengths tried for one group of tails.
+pub(crate) const TAIL_LENGTHS: usize = 2;
+
+/// Arguments on one edge or call, beyond which they are not revisited one by one.
+pub(crate) const EDGE_ARGUMENTS: usize = 64;
+/// Nested loops that one value is lifted out of.
+pub(crate) const LOOPS_LEFT: usize = 8;
+
+// Thresholds of profit, from measurement.
+
+/// Instructions up to which a function is also given to Cranelift's e-graph.
+pub(crate) const SMALL_FUNCTION_INSTS: usize = 48;
+/// Reloads that cost as much as saving and restoring one register.
+pub(crate) const RELOADS_PER_SAVED_REGISTER: usize = 3;
+/// Blocks from which a split live range costs more than copies at cold calls.
+pub(crate) const BLOCKS_TO_COPY_CONTEXT: usize = 20;

@@ -14,6 +14,7 @@ mod report;
 mod rewrite;
 mod stages;
 mod tables;
+mod verify;
 
 #[cfg(feature = "module")]
 pub use module::GvnModule;

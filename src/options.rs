@@ -22,6 +22,8 @@ named_enum! {
 named_enum! {
     /// A part of the pipeline that can be turned off.
     pub enum Stage {
+        /// Cranelift's own e-graph pass, on the functions where it pays.
+        Egraph = "egraph",
         /// Constant folding and algebra.
         Fold = "fold",
         /// Value numbering by Partition.
@@ -32,12 +34,18 @@ named_enum! {
         Facts = "facts",
         /// Forwarding to loads, and removal of needless stores.
         Memory = "memory",
-        /// Cranelift's own e-graph pass.
-        Egraph = "egraph",
-        /// Simpler branches and block order.
-        Branches = "branches",
-        /// Sharing of equal code on different paths.
+        /// Removal of unused instructions and block parameters.
+        Sweep = "sweep",
+        /// Jump threading.
+        Thread = "thread",
+        /// Hoisting of what both arms of a branch compute first.
+        Hoist = "hoist",
+        /// Sharing of equal blocks and tails, under [`Goal::Size`].
         Merge = "merge",
+        /// Branches shaped for the back end's block order.
+        Branches = "branches",
+        /// Instructions respelled for the target.
+        Tune = "tune",
         /// The choice of where each value is computed.
         Place = "place",
     }

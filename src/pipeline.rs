@@ -1,27 +1,54 @@
-//! The entry points, and the order of the stages.
+//! The entry points.
 
 use crate::rewrite::editor::EditorState;
-use crate::stages::Stages;
+use crate::stages::{BackEnd, Stages};
+use crate::verify::verify;
 use crate::{Options, Remark, Stats};
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;
 use cranelift_codegen::isa::{self, OwnedTargetIsa, TargetIsa};
-use cranelift_codegen::settings::{self, Configurable};
+use cranelift_codegen::settings::{self, Configurable, Flags};
 use cranelift_codegen::{CodegenError, CodegenResult, CompileError, CompiledCode, Context};
+use smallvec::SmallVec;
+use std::hash::{BuildHasher, Hash, Hasher};
 
-/// Runs the pass alone on `func`, which must pass Cranelift's verifier.
+/// Runs the pass alone, with default options, on a function that passes
+/// Cranelift's verifier.
+///
+/// For many functions, reuse a [`Gvn`]. For the smallest code, use
+/// [`Gvn::compile`].
+///
+/// ```
+/// let mut func = cranelift_reader::parse_functions(
+///     "function %f(i32, i32) -> i32 {
+///      block0(v0: i32, v1: i32):
+///          v2 = imul v0, v1
+///          v3 = imul v1, v0
+///          v4 = iadd v2, v3
+///          return v4
+///      }",
+/// )?
+/// .remove(0);
+/// let stats = clif_gvn::optimize(&mut func);
+/// assert_eq!(stats.count(clif_gvn::Rewrite::Redundant), 1);
+/// # Ok::<(), cranelift_reader::ParseError>(())
+/// ```
 pub fn optimize(func: &mut Function) -> Stats {
     let mut gvn = Gvn::default();
-    let _ = gvn.run(func);
+    gvn.run(func)
+        .expect("only verification fails, and it is off by default");
     gvn.editor.journal.stats
 }
 
-/// The pass, with its options and the allocations that it reuses.
+/// The pass, with its options and the allocations that it reuses. It is `Send`:
+/// keep one for each compiler thread.
 #[derive(Default)]
 pub struct Gvn {
     options: Options,
     editor: EditorState,
     stages: Stages,
+    /// The last result of [`Gvn::back_end`], and the flags that it was made from.
+    back_end: Option<(FlagBytes, OwnedTargetIsa)>,
 }
 
 impl Gvn {
@@ -53,46 +80,86 @@ impl Gvn {
         &self.editor.journal.remarks
     }
 
-    /// Runs the pass alone, for no particular target.
+    /// Runs the pass alone, for no particular target, on a function that passes
+    /// Cranelift's verifier.
+    ///
+    /// If `func` belongs to a `Context` whose `cfg` or `domtree` has been
+    /// computed, clear or recompute them afterwards.
+    ///
+    /// # Errors
+    ///
+    /// Only with [`Options::verify`]: the verifier's errors, each of which says
+    /// whether the input or a stage is at fault.
     pub fn run(&mut self, func: &mut Function) -> CodegenResult<()> {
-        self.editor.journal.start(&self.options);
-        let outcome = self.stages.run(func, &mut self.editor, &self.options, None);
-        self.options.fuel = self.editor.journal.fuel;
-        outcome
+        self.run_stages(func, None)
     }
 
     /// Runs the whole pipeline up to the back end. Compile the result with
     /// [`Gvn::back_end`].
+    ///
+    /// # Errors
+    ///
+    /// The verifier's errors, if it is on in the flags of `isa` or in the
+    /// options, or that the function has no blocks.
     pub fn prepare(
         &mut self,
         ctx: &mut Context,
         isa: &dyn TargetIsa,
         ctrl_plane: &mut ControlPlane,
     ) -> CodegenResult<()> {
-        self.run(&mut ctx.func)?;
         ctx.cfg.clear();
         ctx.domtree.clear();
-        ctx.optimize(isa, ctrl_plane)
+        ctx.loop_analysis.clear();
+        ctx.verify_if(isa)?;
+        if ctx.func.layout.entry_block().is_none() {
+            return Err(CodegenError::Unsupported(format!(
+                "function {} has no blocks",
+                ctx.func.name
+            )));
+        }
+        if isa.flags().enable_nan_canonicalization() {
+            ctx.canonicalize_nans(isa)?;
+        }
+        self.run_stages(&mut ctx.func, Some(BackEnd { isa, ctrl_plane }))
     }
 
     /// `isa` with `opt_level=none` and no NaN canonicalization, which
     /// [`Gvn::prepare`] has already applied.
+    ///
+    /// # Errors
+    ///
+    /// If Cranelift refuses to build that ISA.
     pub fn back_end(&mut self, isa: &dyn TargetIsa) -> CodegenResult<OwnedTargetIsa> {
-        let mut flags = settings::builder();
-        let unsupported = |e: settings::SetError| CodegenError::Unsupported(e.to_string());
-        for flag in isa.flags().iter() {
-            flags
-                .set(flag.name, &flag.value_string())
-                .map_err(unsupported)?;
+        let mut key = FlagBytes::default();
+        (isa.flags(), isa.isa_flags_hash_key()).hash(&mut key);
+        if let Some((known, back_end)) = &self.back_end
+            && *known == key
+            && back_end.triple() == isa.triple()
+        {
+            return Ok(back_end.clone());
         }
-        flags.set("opt_level", "none").map_err(unsupported)?;
-        flags
-            .set("enable_nan_canonicalization", "false")
-            .map_err(unsupported)?;
-        isa::Builder::from_target_isa(isa).finish(settings::Flags::new(flags))
+        let mut flags = settings::builder();
+        let mut set = |name: &str, value: &str| {
+            flags
+                .set(name, value)
+                .map_err(|error| CodegenError::Unsupported(error.to_string()))
+        };
+        for flag in isa.flags().iter() {
+            set(flag.name, &flag.value_string())?;
+        }
+        set("opt_level", "none")?;
+        set("enable_nan_canonicalization", "false")?;
+        let back_end = isa::Builder::from_target_isa(isa).finish(Flags::new(flags))?;
+        self.back_end = Some((key, back_end.clone()));
+        Ok(back_end)
     }
 
-    /// Stands in for `Context::compile`.
+    /// Stands in for `Context::compile`: runs the pipeline, then the back end,
+    /// with nothing in between to undo its choices.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Gvn::prepare`] and of `Context::compile`.
     pub fn compile<'a>(
         &mut self,
         ctx: &'a mut Context,
@@ -109,5 +176,35 @@ impl Gvn {
                 func: &ctx.func,
             }),
         }
+    }
+
+    fn run_stages(&mut self, func: &mut Function, back_end: Option<BackEnd>) -> CodegenResult<()> {
+        self.editor.journal.start(&self.options);
+        if self.options.verify {
+            verify(
+                func,
+                back_end.as_ref().map(|back_end| back_end.isa),
+                "before the pass",
+            )?;
+        }
+        let outcome = self
+            .stages
+            .run(func, &mut self.editor, &self.options, back_end);
+        self.options.fuel = self.editor.journal.fuel;
+        outcome
+    }
+}
+
+/// The bytes of an ISA's flags, which Cranelift lets us hash but not compare.
+#[derive(Default, PartialEq)]
+struct FlagBytes(SmallVec<[u8; 64]>);
+
+impl Hasher for FlagBytes {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0.extend_from_slice(bytes);
+    }
+
+    fn finish(&self) -> u64 {
+        rustc_hash::FxBuildHasher.hash_one(&self.0)
     }
 }

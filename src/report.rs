@@ -40,6 +40,26 @@ named_enum! {
         DeadParam = "dead_param",
         /// A block could not be reached.
         DeadBlock = "dead_block",
+        /// The end of a block gave way to a copy shared with other blocks.
+        TailMerged = "tail_merged",
+        /// An instruction that both arms of a branch began with moved above it.
+        Hoisted = "hoisted",
+        /// A division by a constant became a multiplication.
+        DivisionExpanded = "division_expanded",
+        /// An edge was sent past a block whose outcome it decides.
+        JumpThreaded = "jump_threaded",
+        /// A branch was put in a form that needs fewer jumps or moves.
+        BranchReshaped = "branch_reshaped",
+        /// An instruction was put in a form that the target encodes shorter.
+        Respelled = "respelled",
+        /// An `i32` index is kept in its extended form alone.
+        Widened = "widened",
+        /// A value is computed in another block.
+        Moved = "moved",
+        /// A value is computed once more, where keeping it would cost more.
+        Rebuilt = "rebuilt",
+        /// Cranelift's e-graph pass ran on the function.
+        EgraphRun = "egraph_run",
     }
 }
 

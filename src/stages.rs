@@ -6,23 +6,33 @@ use crate::analysis::memory::slots::Slots;
 use crate::analysis::numbering::Numbering;
 use crate::analysis::optimistic::Optimistic;
 use crate::analysis::speculation::Shielded;
+use crate::analysis::uses::Uses;
 use crate::ir::survey::Survey;
+use crate::ir::target::Target;
 use crate::rewrite::editor::{Editor, EditorState};
+use crate::rewrite::hoist::Hoister;
+use crate::rewrite::merge::Merger;
 use crate::rewrite::paths::{Forwarding, PathState, Setting};
+use crate::rewrite::place::{Placement, Placer};
 use crate::rewrite::sweep::Sweeper;
-use crate::rewrite::{dead_stores, fold, params, paths, redundant};
-use crate::{Options, Stage};
+use crate::rewrite::tune::Widener;
+use crate::rewrite::{branches, dead_stores, egraph, fold, params, paths, redundant, thread, tune};
+use crate::verify::verify;
+use crate::{Goal, Options, Rewrite, Stage, budget};
+use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;
 use cranelift_codegen::isa::TargetIsa;
-use cranelift_codegen::verifier::VerifierError;
-use cranelift_codegen::{CodegenResult, settings, verify_function};
+use cranelift_codegen::settings::OptLevel;
+use cranelift_codegen::{CodegenResult, Context};
 
 /// The analyses and scratch space of every stage.
 #[derive(Default)]
 pub(crate) struct Stages {
+    egraph: Option<Box<Context>>,
     slots: Slots,
     clobbers: Clobbers,
     inputs: ParamInputs,
+    uses: Uses,
     numbering: Numbering,
     class_leaders: redundant::Leaders,
     optimistic: Optimistic,
@@ -30,6 +40,16 @@ pub(crate) struct Stages {
     shielded: Shielded,
     paths: PathState,
     sweeper: Sweeper,
+    hoister: Hoister,
+    merger: Merger,
+    widener: Widener,
+    placer: Placer,
+}
+
+/// The back end that gets the function next.
+pub(crate) struct BackEnd<'a> {
+    pub isa: &'a dyn TargetIsa,
+    pub ctrl_plane: &'a mut ControlPlane,
 }
 
 /// One function on its way through the stages.
@@ -41,38 +61,77 @@ struct Job<'a> {
 }
 
 impl Stages {
-    /// With no `isa`, runs only the stages that suit any target.
+    /// With no `back_end`, runs only the stages that an e-graph would not undo.
     pub fn run(
         &mut self,
         func: &mut Function,
         state: &mut EditorState,
         options: &Options,
-        isa: Option<&dyn TargetIsa>,
+        back_end: Option<BackEnd>,
     ) -> CodegenResult<()> {
-        if options.verify {
-            verify(func, isa, "before the pass")?;
-        }
+        let isa = back_end.as_ref().map(|back_end| back_end.isa);
         let survey = Survey::of(func);
         if func.layout.entry_block().is_none() || survey.names_handlers || !state.journal.has_fuel()
         {
             return Ok(());
         }
+        let editor = Editor::new(func, state, isa.is_some());
         let mut job = Job {
-            editor: Editor::new(func, state),
+            editor,
             options,
             isa,
             survey,
         };
         job.editor.settle();
 
-        job.stage(&[Stage::Fold], |job| fold::run(&mut job.editor))?;
-        job.stage(&[Stage::Number], |job| self.number(job))?;
-        job.stage(&[Stage::Optimistic], |job| self.number_optimistically(job))?;
-        job.stage(&[Stage::Facts, Stage::Memory], |job| self.follow_paths(job))?;
-        job.stage(&[Stage::Memory], |job| self.remove_dead_stores(job))?;
-        job.stage(Stage::ALL, |job| {
-            self.sweeper.run(&mut job.editor, &mut self.inputs)
+        if let Some(BackEnd { isa, ctrl_plane }) = back_end
+            && isa.flags().opt_level() != OptLevel::None
+            && egraph::is_wanted(survey)
+            && job.is_on(Stage::Egraph)
+        {
+            egraph::run(
+                &mut job.editor,
+                self.egraph.get_or_insert_with(|| Context::new().into()),
+                isa,
+                ctrl_plane,
+            )?;
+            job.finish(Stage::Egraph)?;
+        }
+
+        job.stage(Stage::Fold, |job| fold::run(&mut job.editor))?;
+        job.stage(Stage::Number, |job| self.number(job))?;
+        job.stage(Stage::Optimistic, |job| self.number_optimistically(job))?;
+        self.follow_paths(&mut job)?;
+        if job.editor.journal.stats.count(Rewrite::LoadJoined) > 0 {
+            // Variables that lived in memory are now parameters, to be numbered.
+            job.stage(Stage::Optimistic, |job| self.number_optimistically(job))?;
+            self.follow_paths(&mut job)?;
+        }
+        job.stage(Stage::Sweep, |job| self.sweep(job))?;
+        job.stage(Stage::Memory, |job| self.remove_dead_stores(job))?;
+
+        job.stage(Stage::Thread, |job| self.thread(job))?;
+        job.stage(Stage::Hoist, |job| {
+            self.hoister.run(&mut job.editor, options.goal)
         })?;
+        if options.goal == Goal::Size {
+            job.stage(Stage::Merge, |job| self.merge(job))?;
+        }
+
+        if let Some(isa) = isa {
+            let target = Target::of(isa.triple().architecture);
+            job.stage(Stage::Branches, |job| branches::run(&mut job.editor))?;
+            job.stage(Stage::Tune, |job| self.tune(job, target))?;
+            job.stage(Stage::Place, |job| {
+                self.place(
+                    job,
+                    Placement {
+                        target,
+                        leaves_loops: isa.flags().enable_licm(),
+                    },
+                )
+            })?;
+        }
         Ok(())
     }
 
@@ -111,52 +170,105 @@ impl Stages {
         );
     }
 
-    fn follow_paths(&mut self, job: &mut Job) {
-        self.study_memory(job);
-        self.shielded.compute(
-            job.editor.func,
-            job.editor.flow,
-            &self.slots,
-            &mut self.inputs,
-        );
-        let forwarding = Forwarding {
-            native_order: job.isa.map(|isa| isa.endianness()),
-            is_eager: job.isa.is_none(),
+    /// The facts and memory stages, which share one walk.
+    fn follow_paths(&mut self, job: &mut Job) -> CodegenResult<()> {
+        let stage = if job.is_on(Stage::Facts) {
+            Stage::Facts
+        } else {
+            Stage::Memory
         };
-        let setting = Setting {
-            slots: &self.slots,
-            clobbers: &self.clobbers,
-            shielded: &self.shielded,
-            survey: job.survey,
-            promises: &job.options.bounds,
-            uses_facts: job.is_on(Stage::Facts),
-            folds: job.is_on(Stage::Fold),
-            forwarding: job.is_on(Stage::Memory).then_some(forwarding),
-        };
-        paths::run(&mut job.editor, &mut self.paths, &setting);
+        job.stage(stage, |job| {
+            self.study_memory(job);
+            self.shielded.compute(
+                job.editor.func,
+                job.editor.flow,
+                &self.slots,
+                &mut self.inputs,
+            );
+            let forwarding = Forwarding {
+                native_order: job.isa.map(|isa| isa.endianness()),
+                is_eager: job.isa.is_none(),
+            };
+            let setting = Setting {
+                slots: &self.slots,
+                clobbers: &self.clobbers,
+                shielded: &self.shielded,
+                survey: job.survey,
+                promises: &job.options.bounds,
+                uses_facts: job.is_on(Stage::Facts),
+                folds: job.is_on(Stage::Fold),
+                forwarding: job.is_on(Stage::Memory).then_some(forwarding),
+            };
+            paths::run(&mut job.editor, &mut self.paths, &setting);
+        })
+    }
+
+    fn sweep(&mut self, job: &mut Job) {
+        if job.is_on(Stage::Sweep) {
+            self.sweeper.run(&mut job.editor, &mut self.inputs);
+        }
     }
 
     fn remove_dead_stores(&mut self, job: &mut Job) {
         self.slots
             .compute(job.editor.func, job.editor.flow, job.survey);
         dead_stores::run(&mut job.editor, &self.slots);
+        if job.editor.journal.stats.count(Rewrite::StoreDead) > 0 {
+            self.sweep(job);
+        }
+    }
+
+    fn thread(&mut self, job: &mut Job) {
+        thread::run(&mut job.editor, &mut self.uses);
+    }
+
+    /// Exact copies go first. Each round may leave blocks whose predecessors
+    /// now end alike.
+    fn merge(&mut self, job: &mut Job) {
+        for round in 0..budget::MERGE_ROUNDS {
+            if self.merger.run(&mut job.editor, round == 0) {
+                job.editor.settle();
+                thread::past_jumps(&mut job.editor);
+                job.editor.settle();
+            } else if round > 0 {
+                break;
+            }
+        }
+    }
+
+    fn tune(&mut self, job: &mut Job, target: Target) {
+        self.uses.compute(job.editor.func, job.editor.flow);
+        tune::run(&mut job.editor, target, &self.uses, &mut self.widener);
+    }
+
+    fn place(&mut self, job: &mut Job, placement: Placement) {
+        self.study_memory(job);
+        self.placer
+            .mobility
+            .compute(job.editor.func, job.editor.flow, &self.clobbers, job.survey);
+        self.placer.run(&mut job.editor, placement);
     }
 }
 
 impl Job<'_> {
     fn is_on(&self, stage: Stage) -> bool {
-        !self.options.disabled.contains(&stage)
+        let is_refused = stage == Stage::Memory
+            && self
+                .isa
+                .is_some_and(|isa| !isa.flags().enable_alias_analysis());
+        !is_refused && !self.options.disabled.contains(&stage) && self.editor.journal.has_fuel()
     }
 
-    /// Runs `body` if any of `stages` is on, and leaves the function valid.
-    fn stage(&mut self, stages: &[Stage], body: impl FnOnce(&mut Self)) -> CodegenResult<()> {
-        let Some(stage) = stages
-            .iter()
-            .find(|&&stage| self.is_on(stage) && self.editor.journal.has_fuel())
-        else {
+    fn stage(&mut self, stage: Stage, body: impl FnOnce(&mut Self)) -> CodegenResult<()> {
+        if !self.is_on(stage) {
             return Ok(());
-        };
+        }
         body(self);
+        self.finish(stage)
+    }
+
+    /// Leaves the function valid, and its flow current.
+    fn finish(&mut self, stage: Stage) -> CodegenResult<()> {
         self.editor.settle();
         if self.options.verify {
             verify(
@@ -167,17 +279,4 @@ impl Job<'_> {
         }
         Ok(())
     }
-}
-
-fn verify(func: &Function, isa: Option<&dyn TargetIsa>, when: &str) -> CodegenResult<()> {
-    let outcome = match isa {
-        Some(isa) => verify_function(func, isa),
-        None => verify_function(func, &settings::Flags::new(settings::builder())),
-    };
-    outcome.map_err(|mut errors| {
-        for VerifierError { message, .. } in &mut errors.0 {
-            *message = format!("{when}: {message}");
-        }
-        errors.into()
-    })
 }

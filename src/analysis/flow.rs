@@ -7,6 +7,7 @@ use cranelift_codegen::dominator_tree::DominatorTree;
 use cranelift_codegen::flowgraph::ControlFlowGraph;
 use cranelift_codegen::ir::{Block, Function, Value};
 use cranelift_entity::SecondaryMap;
+use cranelift_entity::packed_option::PackedOption;
 
 /// The reachable blocks and the edges between them.
 pub(crate) struct Flow {
@@ -32,6 +33,8 @@ struct Place {
     /// The preorder position of its next child.
     next_child: u32,
     depth: u32,
+    /// A dominator some way up, spaced so that any climb takes O(log n) steps.
+    leap: PackedOption<Block>,
 }
 
 impl Default for Flow {
@@ -95,9 +98,42 @@ impl Flow {
                 subtree,
                 next_child: preorder + 1,
                 depth,
+                leap: self
+                    .domtree
+                    .idom(block)
+                    .map(|parent| self.leap_below(parent))
+                    .into(),
             };
             self.preorder[preorder as usize] = block;
         }
+    }
+
+    /// Two leaps of one length from `parent` merge into one leap for its child.
+    fn leap_below(&self, parent: Block) -> Block {
+        let once = self.places[parent].leap.expand();
+        match once.zip(once.and_then(|once| self.places[once].leap.expand())) {
+            Some((once, twice))
+                if self.depth(parent) + self.depth(twice) == 2 * self.depth(once) =>
+            {
+                twice
+            }
+            _ => parent,
+        }
+    }
+
+    /// The deepest block that dominates both.
+    #[inline]
+    pub fn common_dominator(&self, mut a: Block, b: Block) -> Block {
+        while !self.dominates(a, b) {
+            let leap = self.places[a]
+                .leap
+                .expand()
+                .filter(|&leap| !self.dominates(leap, b));
+            a = leap
+                .or(self.idom(a))
+                .expect("the entry dominates every block");
+        }
+        a
     }
 
     /// The edges into `block`, by their sources' reverse postorder.

@@ -6,6 +6,7 @@
 use super::evaluate::evaluate;
 use super::expr::Operand::{self, Const, Var};
 use super::expr::{Expr, definition, extension};
+use super::idioms::permutation;
 use super::range::{Range, range_of};
 use super::signature::is_commutative;
 use super::width::{Sign, Width};
@@ -23,11 +24,22 @@ pub(crate) enum Simpler {
     Extended(Sign, Width, Expr),
 }
 
-pub(crate) fn simplify(dfg: &DataFlowGraph, width: Width, expr: Expr) -> Option<Simpler> {
+/// With `keeps_frames`, `(x - 80) + 8` stays: `x - 80` is mostly the base of a
+/// stack frame, and folding would keep both it and `x` in registers.
+pub(crate) fn simplify(
+    dfg: &DataFlowGraph,
+    width: Width,
+    expr: Expr,
+    keeps_frames: bool,
+) -> Option<Simpler> {
     if let Some(operand) = evaluate(width, expr) {
         return Some(Simpler::Plain(Expr::Just(operand)));
     }
-    let rules = Rules { dfg, width };
+    let rules = Rules {
+        dfg,
+        width,
+        keeps_frames,
+    };
     match expr {
         Expr::Unary(op, from, Var(x)) => rules.unary(op, from, x).map(Simpler::Plain),
         Expr::Binary(op, Var(x), Const(c)) => rules.with_constant(op, x, c),
@@ -92,6 +104,7 @@ pub(crate) fn cancelled(dfg: &DataFlowGraph, inst: Inst) -> Option<SmallVec<[Val
 struct Rules<'a> {
     dfg: &'a DataFlowGraph,
     width: Width,
+    keeps_frames: bool,
 }
 
 impl Rules<'_> {
@@ -160,7 +173,8 @@ impl Rules<'_> {
         if let (Some((_, outer)), Some((y, addend))) =
             (whole.as_offset(width), inner.as_offset(width))
         {
-            return plain(Iadd, Var(y), outer.wrapping_add(addend));
+            let opens_frame = self.keeps_frames && matches!(inner, Expr::Binary(Isub, ..));
+            return plain(Iadd, Var(y), outer.wrapping_add(addend)).filter(|_| !opens_frame);
         }
         if let (Some((_, outer)), Some((y, factor))) =
             (whole.as_scaling(width), inner.as_scaling(width))
@@ -207,7 +221,7 @@ impl Rules<'_> {
             (Ushr, Ushr) | (Sshr, Sshr) => {
                 Expr::Binary(first, x, Const(total.min(width.bits() - 1).into()))
             }
-            (Ishl, _) if by == then_by && by % 8 == 0 && by > 0 => {
+            (Ishl, _) if by == then_by && by.is_multiple_of(8) && by > 0 => {
                 let kept = Width::of_bytes((width.bits() - by) / 8)?;
                 let sign = if second == Ushr {
                     Sign::Unsigned
@@ -238,6 +252,11 @@ impl Rules<'_> {
         let just = |operand| Some(Simpler::Plain(Expr::Just(operand)));
         if !matches!(op, Iadd | Isub | Band | Bor | Bxor) {
             return None;
+        }
+        if op == Bor
+            && let Some(single) = permutation(self.dfg, self.width, x, y)
+        {
+            return Some(Simpler::Plain(single));
         }
         match (op, self.expr(x)) {
             (Iadd, Expr::Binary(Isub, a, b)) if b == Var(y) => just(a),

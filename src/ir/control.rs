@@ -83,3 +83,19 @@ pub(crate) fn trap_condition(data: &InstructionData) -> Option<(Value, bool)> {
         _ => None,
     }
 }
+
+/// Whether two edges go to one block with the same arguments.
+pub(crate) fn same_call(dfg: &DataFlowGraph, a: BlockCall, b: BlockCall) -> bool {
+    let pool = &dfg.value_lists;
+    a.block(pool) == b.block(pool) && a.args(pool).eq(b.args(pool))
+}
+
+/// Visits what `inst_values` yields, more quickly where there is no branch.
+#[inline]
+pub(crate) fn for_each_operand(dfg: &DataFlowGraph, inst: Inst, visit: impl FnMut(Value)) {
+    if dfg.insts[inst].opcode().is_branch() {
+        dfg.inst_values(inst).for_each(visit);
+    } else {
+        dfg.inst_args(inst).iter().copied().for_each(visit);
+    }
+}

@@ -1,6 +1,6 @@
 //! What an instruction does besides computing its results.
 
-use cranelift_codegen::ir::{DataFlowGraph, Inst, InstructionData, Opcode};
+use cranelift_codegen::ir::{DataFlowGraph, Function, Inst, InstructionData, Opcode};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Effect {
@@ -58,4 +58,21 @@ pub(crate) fn is_removable(dfg: &DataFlowGraph, inst: Inst) -> bool {
         InstructionData::Load { flags, .. } => dfg.mem_flags[flags].notrap(),
         ref data => Effect::of(data) == Effect::Pure,
     }
+}
+
+/// Whether `inst` gives the same results wherever its operands are available.
+#[inline]
+pub(crate) fn is_movable(dfg: &DataFlowGraph, inst: Inst) -> bool {
+    match dfg.insts[inst] {
+        InstructionData::Load { flags, .. } => {
+            let flags = dfg.mem_flags[flags];
+            flags.notrap() && flags.readonly() && flags.can_move()
+        }
+        ref data => Effect::of(data) == Effect::Pure,
+    }
+}
+
+/// Whether a runtime or a debugger knows `inst` by a stack map or tags.
+pub(crate) fn has_metadata(func: &Function, inst: Inst) -> bool {
+    func.dfg.user_stack_map_entries(inst).is_some() || func.debug_tags.has(inst)
 }

@@ -7,7 +7,7 @@ use crate::congruence::Label;
 use crate::tables::recycle;
 use cranelift_codegen::ir::condcodes::{CondCode, FloatCC, IntCC};
 use cranelift_codegen::ir::{
-    ConstantData, DataFlowGraph, Inst, InstructionData, Opcode, Type, Value, types,
+    BlockCall, ConstantData, DataFlowGraph, Inst, InstructionData, Opcode, Type, Value, types,
 };
 use cranelift_entity::{EntityRef, PrimaryMap};
 use rustc_hash::FxHashMap;
@@ -110,7 +110,6 @@ impl Labels {
             _ => return None,
         };
         let mut unordered = is_commutative(data.opcode());
-        let pair = |high: u32, low: i32| u64::from(high) << 32 | u64::from(low as u32);
         let immediates = match *data {
             Data::Unary { .. }
             | Data::Binary { .. }
@@ -131,11 +130,11 @@ impl Labels {
             Data::FuncAddr { func_ref, .. } => func_ref.as_u32().into(),
             Data::StackAddr {
                 stack_slot, offset, ..
-            } => pair(stack_slot.as_u32(), offset.into()),
+            } => pair(stack_slot.as_u32(), i32::from(offset) as u32),
             Data::DynamicStackAddr {
                 dynamic_stack_slot, ..
             } => dynamic_stack_slot.as_u32().into(),
-            Data::Load { flags, offset, .. } => pair(flags.as_u32(), offset.into()),
+            Data::Load { flags, offset, .. } => pair(flags.as_u32(), i32::from(offset) as u32),
             Data::LoadNoOffset { flags, .. } => flags.as_u32().into(),
             Data::IntCompare { cond, .. } => {
                 orient(cond, |cc: IntCC| cc as u64, &mut operands, &mut unordered)
@@ -153,10 +152,42 @@ impl Labels {
         })
     }
 
+    /// What must be equal for one instruction to do the work of another, given
+    /// the right operands. Unlike a signature it covers effects, keeps the
+    /// operands in their order, and tells trap codes apart.
+    pub fn operation(&mut self, dfg: &DataFlowGraph, inst: Inst) -> Option<Operator> {
+        use InstructionData as Data;
+        let data = &dfg.insts[inst];
+        let target = |call: BlockCall| call.block(&dfg.value_lists).as_u32();
+        let immediates = match *data {
+            Data::Store { flags, offset, .. } => pair(flags.as_u32(), i32::from(offset) as u32),
+            Data::Call { func_ref, .. } => func_ref.as_u32().into(),
+            Data::CallIndirect { sig_ref, .. } => sig_ref.as_u32().into(),
+            Data::Trap { code, .. }
+            | Data::CondTrap { code, .. }
+            | Data::IntAddTrap { code, .. } => code.as_raw().get().into(),
+            Data::IntCompare { cond, .. } => cond as u64,
+            Data::FloatCompare { cond, .. } => cond as u64,
+            Data::Jump { destination, .. } => target(destination).into(),
+            Data::Brif { blocks, .. } => pair(target(blocks[0]), target(blocks[1])),
+            Data::MultiAry { .. } => 0,
+            _ => return Some(self.signature(dfg, inst)?.operator),
+        };
+        Some(Operator::new(
+            data.opcode(),
+            dfg.ctrl_typevar(inst),
+            immediates,
+        ))
+    }
+
     fn long_immediate(&mut self, bytes: &ConstantData) -> u64 {
         let next = self.long_immediates.len() as u64;
         *self.long_immediates.entry(bytes.clone()).or_insert(next)
     }
+}
+
+fn pair(high: u32, low: u32) -> u64 {
+    u64::from(high) << 32 | u64::from(low)
 }
 
 /// Spells `a > b` and `b < a` alike, and returns the condition's number.

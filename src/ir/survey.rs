@@ -1,16 +1,21 @@
 //! The rare features of a function that change what may be done to it.
 
-use cranelift_codegen::ir::{Function, InstructionData, Opcode};
+use super::expr::definition;
+use cranelift_codegen::ir::{DataFlowGraph, Function, Inst, InstructionData, Opcode, Value, types};
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Survey {
+    pub insts: usize,
     /// It names a block outside its control-flow graph, so it is left alone.
     pub names_handlers: bool,
     /// It holds references that a collector may move at a call.
     pub has_stack_maps: bool,
     /// It can find its own frame without `stack_addr`.
     pub reads_frame: bool,
-    pub has_spectre_guards: bool,
+    /// It computes with vectors or `i128`, or on float constants alone.
+    pub has_foreign_algebra: bool,
+    has_access_in_region: bool,
+    has_access_in_no_region: bool,
 }
 
 impl Survey {
@@ -18,18 +23,50 @@ impl Survey {
         let mut survey = Self::default();
         for block in func.layout.blocks() {
             for inst in func.layout.block_insts(block) {
-                let data: &InstructionData = &func.dfg.insts[inst];
-                match data.opcode() {
-                    Opcode::GetExceptionHandlerAddress => survey.names_handlers = true,
-                    Opcode::GetFramePointer | Opcode::GetStackPointer => survey.reads_frame = true,
-                    Opcode::SelectSpectreGuard => survey.has_spectre_guards = true,
-                    op if op.is_call() => {
-                        survey.has_stack_maps |= func.dfg.user_stack_map_entries(inst).is_some()
-                    }
-                    _ => {}
-                }
+                survey.visit(&func.dfg, inst);
             }
         }
         survey
     }
+
+    fn visit(&mut self, dfg: &DataFlowGraph, inst: Inst) {
+        self.insts += 1;
+        let data = &dfg.insts[inst];
+        match data.opcode() {
+            Opcode::Iconst => {}
+            Opcode::GetExceptionHandlerAddress => self.names_handlers = true,
+            Opcode::GetFramePointer | Opcode::GetStackPointer => self.reads_frame = true,
+            op if op.is_call() => self.has_stack_maps |= dfg.user_stack_map_entries(inst).is_some(),
+            op if op.can_load() || op.can_store() => match data.memflags_data(dfg) {
+                Some(flags) if flags.readonly() && op.can_load() => {}
+                Some(flags) if flags.alias_region().is_some() => self.has_access_in_region = true,
+                flags => self.has_access_in_no_region |= flags.is_some(),
+            },
+            _ => {
+                if let Some(&result) = dfg.inst_results(inst).first() {
+                    let (ty, args) = (dfg.value_type(result), dfg.inst_args(inst));
+                    self.has_foreign_algebra |= ty.is_vector()
+                        || ty == types::I128
+                        || ty.is_float()
+                            && !args.is_empty()
+                            && args.iter().all(|&arg| is_literal(dfg, arg));
+                }
+            }
+        }
+    }
+
+    /// Whether some accesses to changing memory name a region and some do not.
+    pub fn mixes_regions(self) -> bool {
+        self.has_access_in_region && self.has_access_in_no_region
+    }
+}
+
+fn is_literal(dfg: &DataFlowGraph, value: Value) -> bool {
+    use InstructionData::{UnaryIeee32, UnaryIeee64, UnaryImm};
+    definition(dfg, value).is_some_and(|inst| {
+        matches!(
+            dfg.insts[inst],
+            UnaryImm { .. } | UnaryIeee32 { .. } | UnaryIeee64 { .. }
+        )
+    })
 }

@@ -12,8 +12,8 @@ use crate::ir::width::Width;
 use crate::journal::Journal;
 use cranelift_codegen::ir::immediates::Imm64;
 use cranelift_codegen::ir::{
-    Block, BlockArg, BlockCall, Function, Inst, InstructionData, Opcode, Type, Value,
-    ValueLabelAssignments,
+    Block, BlockArg, BlockCall, DataFlowGraph, Function, Inst, InstructionData, Opcode, Type,
+    Value, ValueLabelAssignments,
 };
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
@@ -32,6 +32,8 @@ pub(crate) struct Editor<'a> {
     /// Current after [`Editor::settle`], until an edge changes.
     pub flow: &'a mut Flow,
     pub journal: &'a mut Journal,
+    /// Whether the back end gets the function next, with no e-graph in between.
+    pub has_last_word: bool,
     replacements: &'a mut SecondaryMap<Value, PackedOption<Value>>,
     /// Some instruction may still use a replaced value.
     has_stale_uses: bool,
@@ -39,7 +41,7 @@ pub(crate) struct Editor<'a> {
 }
 
 impl<'a> Editor<'a> {
-    pub fn new(func: &'a mut Function, state: &'a mut EditorState) -> Self {
+    pub fn new(func: &'a mut Function, state: &'a mut EditorState, has_last_word: bool) -> Self {
         let EditorState {
             flow,
             journal,
@@ -51,6 +53,7 @@ impl<'a> Editor<'a> {
             flow,
             journal,
             replacements,
+            has_last_word,
             has_stale_uses: false,
             has_stale_flow: true,
         };
@@ -58,7 +61,7 @@ impl<'a> Editor<'a> {
         editor
     }
 
-    fn resolve_aliases(&mut self) {
+    pub fn resolve_aliases(&mut self) {
         let dfg = &self.func.dfg;
         let labelled = dfg
             .values_labels
@@ -161,12 +164,22 @@ impl<'a> Editor<'a> {
     pub fn redirect(&mut self, inst: Inst) -> bool {
         let mut changed = false;
         let replacements = &*self.replacements;
-        self.func.dfg.map_inst_values(inst, |old| {
+        map_operands(&mut self.func.dfg, inst, |old| {
             let new = current(replacements, old);
             changed |= new != old;
             new
         });
         changed
+    }
+
+    #[inline]
+    pub fn map_operands(&mut self, inst: Inst, map: impl FnMut(Value) -> Value) {
+        map_operands(&mut self.func.dfg, inst, map);
+    }
+
+    /// Lets replaced values be used again. No stale use may be left.
+    pub fn forget_replacements(&mut self) {
+        self.replacements.clear();
     }
 
     /// Has every use of `old` use `new`, which must dominate it.
@@ -232,6 +245,29 @@ impl<'a> Editor<'a> {
         self.func.layout.insert_inst(inst, next);
         self.copy_srcloc(next, inst);
         inst
+    }
+
+    /// A copy of `inst` with its source location, not yet in the layout.
+    pub fn clone_inst(&mut self, inst: Inst) -> Inst {
+        let copy = self.func.dfg.clone_inst(inst);
+        self.copy_srcloc(inst, copy);
+        copy
+    }
+
+    /// An empty block, placed after `previous`.
+    pub fn add_block(&mut self, previous: Block) -> Block {
+        let block = self.func.dfg.make_block();
+        self.func.layout.insert_block_after(block, previous);
+        self.edges_changed();
+        block
+    }
+
+    pub fn append_jump(&mut self, block: Block, destination: BlockCall) {
+        let jump = self.func.dfg.make_inst(InstructionData::Jump {
+            opcode: Opcode::Jump,
+            destination,
+        });
+        self.func.layout.append_inst(jump, block);
     }
 
     pub fn copy_srcloc(&mut self, from: Inst, to: Inst) {
@@ -358,4 +394,14 @@ fn current(replacements: &SecondaryMap<Value, PackedOption<Value>>, mut value: V
         value = next;
     }
     value
+}
+
+#[inline]
+fn map_operands(dfg: &mut DataFlowGraph, inst: Inst, mut map: impl FnMut(Value) -> Value) {
+    if dfg.insts[inst].opcode().is_branch() {
+        return dfg.map_inst_values(inst, map);
+    }
+    for arg in dfg.inst_args_mut(inst) {
+        *arg = map(*arg);
+    }
 }

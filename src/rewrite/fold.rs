@@ -64,8 +64,8 @@ fn fold_value(editor: &mut Editor, inst: Inst) -> bool {
     };
     for _ in 0..budget::FOLDS_PER_INST {
         let expr = Expr::of(&editor.func.dfg, result);
-        let simpler =
-            (!matches!(expr, Expr::Just(_))).then(|| simplify(&editor.func.dfg, width, expr));
+        let simpler = (!matches!(expr, Expr::Just(_)))
+            .then(|| simplify(&editor.func.dfg, width, expr, editor.has_last_word));
         let Some(simpler) = simpler.flatten() else {
             break;
         };

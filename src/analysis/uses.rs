@@ -1,0 +1,68 @@
+//! How often, and how, each value is used.
+
+use super::flow::Flow;
+use crate::ir::control::for_each_operand;
+use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value, types};
+use cranelift_entity::SecondaryMap;
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Usage {
+    pub count: u32,
+    /// How many of the uses zero-extend it from `i32` to `i64`.
+    pub extensions: u32,
+    /// Whether an `iadd` uses it.
+    pub is_added_to: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Uses {
+    pub of: SecondaryMap<Value, Usage>,
+    /// Every instruction, in reverse postorder.
+    pub insts: Vec<Inst>,
+    /// The values that have `extensions`, in order of the first.
+    pub extended: Vec<Value>,
+}
+
+impl Uses {
+    pub fn compute(&mut self, func: &Function, flow: &Flow) {
+        let dfg = &func.dfg;
+        self.of.clear();
+        self.of.resize(dfg.num_values());
+        self.insts.clear();
+        self.extended.clear();
+        for &block in &flow.rpo {
+            for inst in func.layout.block_insts(block) {
+                self.insts.push(inst);
+                let is_add = dfg.insts[inst].opcode() == Opcode::Iadd;
+                for_each_operand(dfg, inst, |value| {
+                    let usage = &mut self.of[value];
+                    usage.count += 1;
+                    usage.is_added_to |= is_add;
+                });
+                if let Some(narrow) = extended_word(func, inst) {
+                    self.of[narrow].extensions += 1;
+                    if self.of[narrow].extensions == 1 {
+                        self.extended.push(narrow);
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The `i32` that `inst` zero-extends to `i64`, if that is what it does.
+#[inline]
+pub(crate) fn extended_word(func: &Function, inst: Inst) -> Option<Value> {
+    let dfg = &func.dfg;
+    match dfg.insts[inst] {
+        InstructionData::Unary {
+            opcode: Opcode::Uextend,
+            arg,
+        } if dfg.value_type(arg) == types::I32
+            && dfg.value_type(dfg.first_result(inst)) == types::I64 =>
+        {
+            Some(arg)
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,274 @@
+//! What each back end makes of an instruction: which operands it folds into
+//! their user, and which values cost less to rebuild than to keep.
+//!
+//! A wrong answer here costs bytes, never correctness.
+
+use super::control::tested;
+use super::expr::{Expr, Operand, constant, definition};
+use super::width::Width;
+use cranelift_codegen::ir::{DataFlowGraph, Inst, InstructionData, Opcode, Value, types};
+use target_lexicon::Architecture;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Target {
+    X64,
+    Aarch64,
+    Riscv64,
+    S390x,
+    /// Pulley, and any back end that is newer than this file.
+    Other,
+}
+
+/// What it takes to compute a value again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Rebuild {
+    /// No instruction: the value shares its operand's register.
+    Free,
+    /// One move of an immediate.
+    SmallConstant,
+    /// A long immediate, or a constant that is not an integer.
+    LargeConstant,
+    /// A load of memory that never changes.
+    Reload,
+    /// An extension.
+    Extension,
+    /// A value plus a small constant.
+    Offset,
+    /// Anything else.
+    Costly,
+}
+
+/// Which uses of a value share one copy of it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Sharing {
+    Everywhere,
+    /// Those with no call between them.
+    WithinSpan,
+    /// Those in one block with no call between them.
+    WithinBlock,
+    Never,
+}
+
+/// The choices that measure best on one target.
+pub(crate) struct Tuning {
+    small_constants: Sharing,
+    extensions: Sharing,
+    /// Registers that survive a call. Where a spill costs no more than a reload
+    /// from elsewhere, there is no limit.
+    pub saved_registers: u32,
+    /// Values lifted out of one loop before registers run short.
+    pub lifts_per_loop: u32,
+    /// Whether an `i32` index is better kept extended, if it is loaded.
+    pub widens_loads: bool,
+    /// The same, if it is a parameter or any other result.
+    pub widens_others: bool,
+}
+
+impl Tuning {
+    #[inline]
+    pub fn sharing(&self, rebuild: Rebuild) -> Sharing {
+        match rebuild {
+            Rebuild::Free => Sharing::Never,
+            Rebuild::SmallConstant => self.small_constants,
+            Rebuild::Extension => self.extensions,
+            Rebuild::LargeConstant | Rebuild::Reload | Rebuild::Offset => Sharing::WithinSpan,
+            Rebuild::Costly => Sharing::Everywhere,
+        }
+    }
+}
+
+const AARCH64: Tuning = Tuning {
+    small_constants: Sharing::WithinSpan,
+    extensions: Sharing::WithinSpan,
+    saved_registers: u32::MAX,
+    lifts_per_loop: 16,
+    widens_loads: true,
+    widens_others: false,
+};
+const RISCV64: Tuning = Tuning {
+    widens_others: true,
+    ..AARCH64
+};
+const S390X: Tuning = Tuning {
+    small_constants: Sharing::WithinBlock,
+    lifts_per_loop: 8,
+    ..RISCV64
+};
+const X64: Tuning = Tuning {
+    saved_registers: 5,
+    ..S390X
+};
+/// Pulley fuses a bounds check into an access only if both use one extension.
+const OTHER: Tuning = Tuning {
+    small_constants: Sharing::WithinBlock,
+    extensions: Sharing::Everywhere,
+    widens_loads: false,
+    ..AARCH64
+};
+
+impl Target {
+    #[inline]
+    pub fn tuning(self) -> &'static Tuning {
+        match self {
+            Self::X64 => &X64,
+            Self::Aarch64 => &AARCH64,
+            Self::Riscv64 => &RISCV64,
+            Self::S390x => &S390X,
+            Self::Other => &OTHER,
+        }
+    }
+
+    pub fn of(architecture: Architecture) -> Self {
+        match architecture {
+            Architecture::X86_64 => Self::X64,
+            Architecture::Aarch64(_) => Self::Aarch64,
+            Architecture::Riscv64(_) => Self::Riscv64,
+            Architecture::S390x => Self::S390x,
+            _ => Self::Other,
+        }
+    }
+
+    pub fn rebuild(self, dfg: &DataFlowGraph, inst: Inst) -> Rebuild {
+        match dfg.insts[inst] {
+            InstructionData::UnaryImm { imm, .. }
+                if i32::try_from(imm.bits()).is_ok() || u32::try_from(imm.bits()).is_ok() =>
+            {
+                Rebuild::SmallConstant
+            }
+            InstructionData::StackAddr { .. } => Rebuild::SmallConstant,
+            InstructionData::UnaryImm { .. }
+            | InstructionData::UnaryIeee16 { .. }
+            | InstructionData::UnaryIeee32 { .. }
+            | InstructionData::UnaryIeee64 { .. }
+            | InstructionData::UnaryConst { .. }
+            | InstructionData::FuncAddr { .. } => Rebuild::LargeConstant,
+            InstructionData::Load { .. } => Rebuild::Reload,
+            InstructionData::Unary {
+                opcode: Opcode::Ireduce,
+                ..
+            } => Rebuild::Free,
+            InstructionData::Unary {
+                opcode: Opcode::Uextend,
+                arg,
+            } if self.extends_freely(dfg, arg) => Rebuild::Free,
+            InstructionData::Unary {
+                opcode: Opcode::Uextend | Opcode::Sextend,
+                ..
+            } => Rebuild::Extension,
+            InstructionData::Binary {
+                opcode: Opcode::Iadd | Opcode::Isub,
+                args,
+            } if args.iter().any(|&arg| constant(dfg, arg).is_some()) => Rebuild::Offset,
+            _ => Rebuild::Costly,
+        }
+    }
+
+    /// Whether `value` is an `i32` whose register is known to have a zero top half.
+    pub fn extends_freely(self, dfg: &DataFlowGraph, value: Value) -> bool {
+        use Opcode::*;
+        self == Self::X64
+            && dfg.value_type(value) == types::I32
+            && definition(dfg, value).is_some_and(|inst| {
+                matches!(
+                    dfg.insts[inst].opcode(),
+                    Iadd | Isub | Imul | Band | Bor | Bxor | Ishl | Ushr
+                )
+            })
+    }
+
+    /// Whether the back end folds `inst`, which defines `value`, into `user`.
+    pub fn fuses(self, dfg: &DataFlowGraph, inst: Inst, value: Value, user: Inst) -> bool {
+        let (data, user_data) = (&dfg.insts[inst], &dfg.insts[user]);
+        match *data {
+            InstructionData::UnaryImm { .. } => self.takes_immediate(dfg, user_data, value),
+            InstructionData::IntCompare { .. } | InstructionData::FloatCompare { .. } => {
+                is_condition(user_data, value)
+            }
+            InstructionData::StackAddr { .. } => is_pointer(user_data, value),
+            InstructionData::Binary {
+                opcode: Opcode::Iadd,
+                args,
+            } => {
+                let has_constant = args.iter().any(|&arg| constant(dfg, arg).is_some());
+                match user_data.load_store_offset() {
+                    _ if !is_pointer(user_data, value) => false,
+                    _ if has_constant => true,
+                    Some(0) => self != Self::Riscv64,
+                    _ => matches!(self, Self::X64 | Self::S390x | Self::Other),
+                }
+            }
+            _ => false,
+        }
+    }
+
+    fn takes_immediate(self, dfg: &DataFlowGraph, user: &InstructionData, value: Value) -> bool {
+        let (Some(width), Expr::Just(Operand::Const(bits))) =
+            (Width::of_value(dfg, value), Expr::of(dfg, value))
+        else {
+            return false;
+        };
+        let number = width.signed(bits);
+        let fits = match self {
+            Self::Aarch64 | Self::Riscv64 => (-2048..2048).contains(&number),
+            _ => i32::try_from(number).is_ok(),
+        };
+        use Opcode::*;
+        match *user {
+            InstructionData::Binary {
+                opcode: Ishl | Ushr | Sshr | Rotl | Rotr,
+                args,
+            } => args[1] == value,
+            InstructionData::Binary {
+                opcode: Iadd | Band | Bor | Bxor,
+                ..
+            }
+            | InstructionData::IntCompare { .. } => fits,
+            InstructionData::Binary { opcode: Isub, args } => fits && args[1] == value,
+            InstructionData::Binary { opcode: Imul, .. } => {
+                fits && matches!(self, Self::X64 | Self::S390x)
+            }
+            InstructionData::Store {
+                opcode: Store,
+                args,
+                ..
+            } => fits && args[0] == value && matches!(self, Self::X64 | Self::S390x),
+            _ => false,
+        }
+    }
+}
+
+fn is_condition(user: &InstructionData, value: Value) -> bool {
+    match *user {
+        InstructionData::Ternary {
+            opcode: Opcode::SelectSpectreGuard,
+            args,
+        } => args[0] == value,
+        _ => tested(user) == Some(value),
+    }
+}
+
+fn is_pointer(user: &InstructionData, value: Value) -> bool {
+    match *user {
+        InstructionData::Load { arg, .. } => arg == value,
+        InstructionData::Store { args, .. } => args[1] == value && args[0] != value,
+        _ => false,
+    }
+}
+
+pub(crate) const JUMP_BYTES: i64 = 5;
+pub(crate) const MOVE_BYTES: i64 = 3;
+
+/// About how many bytes `inst` takes, with the moves that feed it.
+pub(crate) fn estimated_bytes(dfg: &DataFlowGraph, inst: Inst) -> i64 {
+    let data = &dfg.insts[inst];
+    match data.opcode() {
+        Opcode::Jump | Opcode::Ireduce => 0,
+        Opcode::Uextend | Opcode::Iconst => 1,
+        Opcode::Trap => 2,
+        Opcode::Return => 20,
+        Opcode::Brif | Opcode::Trapz | Opcode::Trapnz => 8,
+        op if op.is_call() => JUMP_BYTES + MOVE_BYTES * dfg.inst_args(inst).len() as i64,
+        op if op.can_load() || op.can_store() => 5,
+        _ => 2,
+    }
+}

@@ -1,0 +1,159 @@
+//! Shares equal blocks and tails, passing the operands in which they differ.
+//!
+//! ```text
+//! block1: call fn0(v1); jump block3        block1: jump block4(v1)
+//! block2: call fn0(v2); jump block3   =>   block2: jump block4(v2)
+//!                                          block4(v5): call fn0(v5); jump block3
+//! ```
+//!
+//! Each path does the same things in the same order as before. The shared code
+//! has the source locations of one of the originals.
+
+use super::editor::Editor;
+use crate::analysis::tails::{Tail, Tails};
+use crate::analysis::template::{Slot, Template};
+use crate::ir::effect::is_movable;
+use crate::{Rewrite, budget};
+use cranelift_codegen::ir::{Block, BlockArg, Inst, Value};
+use cranelift_entity::EntitySet;
+use smallvec::SmallVec;
+
+#[derive(Default)]
+pub(crate) struct Merger {
+    tails: Tails,
+    template: Template,
+    /// Tails that may yet be merged, in sorted order.
+    waiting: Vec<Tail>,
+    /// Nested runs of `waiting`: where each starts, and its common length.
+    runs: Vec<(usize, usize)>,
+    used: EntitySet<Value>,
+}
+
+impl Merger {
+    /// Says whether anything was merged.
+    pub fn run(&mut self, editor: &mut Editor, exact: bool) -> bool {
+        self.tails.compute(editor.func, editor.flow, exact);
+        self.waiting.clear();
+        self.used.clear();
+        let mut merged = false;
+        // The longest common tails go first. What they leave joins the run around them.
+        for index in 0..self.tails.sorted.len() {
+            let tail = self.tails.sorted[index].clone();
+            let common = self
+                .tails
+                .sorted
+                .get(index + 1)
+                .map_or(0, |next| self.tails.common_length(&tail, next));
+            let mut start = self.waiting.len();
+            self.waiting.push(tail);
+            while let Some((from, length)) = self.runs.pop_if(|run| run.1 > common) {
+                let outer = self.runs.last().map_or(0, |run| run.1).max(common);
+                merged |= self.merge_run(editor, from, outer + 1..=length);
+                start = from;
+            }
+            if common > self.runs.last().map_or(0, |run| run.1) {
+                self.runs.push((start, common));
+            }
+        }
+        merged
+    }
+
+    /// Merges `waiting[from..]` at the best of `lengths`, if that saves bytes.
+    fn merge_run(
+        &mut self,
+        editor: &mut Editor,
+        from: usize,
+        lengths: std::ops::RangeInclusive<usize>,
+    ) -> bool {
+        let members = &self.waiting[from..];
+        if members.len() < 2 {
+            return false;
+        }
+        let mut best = None;
+        for length in lengths.rev().take(budget::TAIL_LENGTHS) {
+            if self
+                .template
+                .fit(editor.func, &mut self.tails, members, length)
+                && self.template.gain > best.map_or(0, |(gain, _)| gain)
+            {
+                best = Some((self.template.gain, length));
+            }
+        }
+        let Some((_, length)) = best else {
+            return false;
+        };
+        let (first, count) = (members[0].block, members.len());
+        let last = self.tails.effects(&members[0])[0];
+        if !editor.allow(last, Rewrite::TailMerged, |_| {
+            format!("{count} blocks end as {first} does, and now share that code")
+        }) {
+            return false;
+        }
+        self.template
+            .fit(editor.func, &mut self.tails, members, length);
+        let shared = self.build(editor, first);
+        for (member, tail) in self.waiting.drain(from..).enumerate() {
+            let args: SmallVec<[BlockArg; 4]> = self
+                .template
+                .arguments(member)
+                .map(BlockArg::from)
+                .collect();
+            for &inst in &self.tails.effects(&tail)[..length] {
+                editor.func.layout.remove_inst(inst);
+            }
+            let destination = editor.func.dfg.block_call(shared, &args);
+            editor.append_jump(tail.block, destination);
+            remove_unused(editor, tail.block, &mut self.used);
+        }
+        true
+    }
+
+    fn build(&self, editor: &mut Editor, first: Block) -> Block {
+        let shared = editor.add_block(first);
+        if editor.func.layout.is_cold(first) {
+            editor.func.layout.set_cold(shared);
+        }
+        for argument in self.template.arguments(0) {
+            let ty = editor.func.dfg.value_type(argument);
+            editor.func.dfg.append_block_param(shared, ty);
+        }
+        let mut built = SmallVec::<[Inst; 16]>::new();
+        for step in &self.template.steps {
+            let dfg = &editor.func.dfg;
+            let value = |slot: &Slot| match *slot {
+                Slot::Same(value) => value,
+                Slot::Param(index) => dfg.block_params(shared)[index],
+                Slot::Result(step, index) => dfg.inst_results(built[step])[index],
+            };
+            let operands: SmallVec<[Value; 4]> = step.operands.iter().map(value).collect();
+            let inst = editor.clone_inst(step.model);
+            editor
+                .func
+                .dfg
+                .overwrite_inst_values(inst, operands.into_iter());
+            editor.func.layout.append_inst(inst, shared);
+            built.push(inst);
+        }
+        shared
+    }
+}
+
+/// Removes the pure instructions that only the old tail of `block` used. Nothing
+/// outside the block can use them.
+fn remove_unused(editor: &mut Editor, block: Block, used: &mut EntitySet<Value>) {
+    let mut next = editor.func.layout.last_inst(block);
+    while let Some(inst) = next {
+        next = editor.func.layout.prev_inst(inst);
+        let dfg = &editor.func.dfg;
+        if is_movable(dfg, inst)
+            && !dfg
+                .inst_results(inst)
+                .iter()
+                .any(|&result| used.contains(result))
+        {
+            editor.func.layout.remove_inst(inst);
+        } else {
+            used.extend(dfg.inst_values(inst));
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! Sends an edge straight to where it must end up, past a block that only
+//! jumps, or that only branches on something the edge has decided.
+//!
+//! ```text
+//! jump block1(1)
+//! block1(v1): brif v1, block2, block3   =>   jump block2
+//! ```
+//!
+//! The block's parameters must have no use outside its branch.
+
+use super::editor::Editor;
+use crate::analysis::uses::Uses;
+use crate::ir::control::{Edge, destinations, edge_taken, selector};
+use crate::ir::expr::constant;
+use crate::{Rewrite, budget};
+use cranelift_codegen::ir::{Block, BlockArg, Inst, InstructionData, Opcode, Value};
+use smallvec::SmallVec;
+
+pub(crate) fn run(editor: &mut Editor, uses: &mut Uses) {
+    let mut has_uses = false;
+    // Later blocks first, so that an edge is sent to the end of a chain at once.
+    for index in (1..editor.flow.rpo.len()).rev() {
+        let block = editor.flow.rpo[index];
+        if let Some(branch) =
+            only_inst(editor, block, Opcode::Brif).filter(|_| editor.flow.incoming(block).len() > 1)
+        {
+            if !std::mem::replace(&mut has_uses, true) {
+                uses.compute(editor.func, editor.flow);
+            }
+            past_branch(editor, uses, block, branch);
+        }
+    }
+}
+
+/// Threads past the blocks that only jump.
+pub(crate) fn past_jumps(editor: &mut Editor) {
+    for index in (1..editor.flow.rpo.len()).rev() {
+        let block = editor.flow.rpo[index];
+        if let Some(jump) = only_inst(editor, block, Opcode::Jump) {
+            past_jump(editor, block, jump);
+        }
+    }
+}
+
+fn only_inst(editor: &Editor, block: Block, opcode: Opcode) -> Option<Inst> {
+    let dfg = &editor.func.dfg;
+    let first = editor.func.layout.first_inst(block)?;
+    (dfg.insts[first].opcode() == opcode && dfg.num_block_params(block) <= budget::EDGE_ARGUMENTS)
+        .then_some(first)
+}
+
+fn past_jump(editor: &mut Editor, block: Block, jump: Inst) {
+    let dfg = &editor.func.dfg;
+    let call = destinations(dfg, jump)[0];
+    let (target, arguments) = (call.block(&dfg.value_lists), call.len(&dfg.value_lists));
+    let has_params = dfg.num_block_params(block) > 0;
+    if target == block
+        || has_params && editor.flow.dominates(block, target)
+        || arguments > budget::EDGE_ARGUMENTS
+    {
+        return;
+    }
+    for index in 0..editor.flow.incoming(block).len() {
+        let edge = editor.flow.incoming(block)[index];
+        // Conditional edges keep the block, where they share the moves.
+        if !has_params && arguments == 0
+            || editor.func.dfg.insts[edge.branch].opcode() == Opcode::Jump
+        {
+            redirect(
+                editor,
+                edge,
+                Edge {
+                    from: block,
+                    branch: jump,
+                    index: 0,
+                },
+            );
+        }
+    }
+}
+
+fn past_branch(editor: &mut Editor, uses: &Uses, block: Block, branch: Inst) {
+    let (dfg, flow) = (&editor.func.dfg, &*editor.flow);
+    let Some(condition) = selector(&dfg.insts[branch])
+        .filter(|_| dfg.inst_values(branch).count() <= budget::EDGE_ARGUMENTS)
+    else {
+        return;
+    };
+    let params = dfg.block_params(block);
+    let is_local = |&param: &Value| {
+        uses.of[param].count as usize
+            == dfg
+                .inst_values(branch)
+                .filter(|&used| used == param)
+                .count()
+    };
+    // A second way into a loop would make it irreducible.
+    if !params.iter().all(is_local)
+        || flow
+            .incoming(block)
+            .iter()
+            .any(|edge| flow.is_back_edge(edge.from, block))
+    {
+        return;
+    }
+    for index in 0..flow.incoming(block).len() {
+        let (edge, dfg) = (editor.flow.incoming(block)[index], &editor.func.dfg);
+        let Some(tested) = passed_for(editor, edge, block, condition.into()).as_value() else {
+            continue;
+        };
+        let exit = match (constant(dfg, tested), dfg.insts[edge.branch]) {
+            (Some(bits), _) => edge_taken(dfg, branch, bits),
+            (_, InstructionData::Brif { arg, .. }) if arg == tested => edge.index,
+            _ => continue,
+        };
+        redirect(
+            editor,
+            edge,
+            Edge {
+                from: block,
+                branch,
+                index: exit,
+            },
+        );
+    }
+}
+
+/// What `arg`, used in `block`, is when `block` is entered by `edge`.
+fn passed_for(editor: &Editor, edge: Edge, block: Block, arg: BlockArg) -> BlockArg {
+    let dfg = &editor.func.dfg;
+    let mut passed = dfg.block_params(block).iter().zip(edge.args(dfg));
+    passed
+        .find(|&(&param, _)| arg == param.into())
+        .map_or(arg, |(_, value)| value)
+}
+
+fn redirect(editor: &mut Editor, edge: Edge, exit: Edge) {
+    let dfg = &editor.func.dfg;
+    let target = exit.call(dfg).block(&dfg.value_lists);
+    let args: SmallVec<[BlockArg; 8]> = exit
+        .args(dfg)
+        .map(|arg| passed_for(editor, edge, exit.from, arg))
+        .collect();
+    if editor.allow(edge.branch, Rewrite::JumpThreaded, |_| {
+        format!("from here, {} always leads to {target}", exit.from)
+    }) {
+        editor.set_edge(edge, target, &args);
+    }
+}
