@@ -14,8 +14,6 @@ pub(crate) struct Survey {
     pub reads_frame: bool,
     /// It computes with vectors or `i128`, or on float constants alone.
     pub has_foreign_algebra: bool,
-    has_access_in_region: bool,
-    has_access_in_no_region: bool,
 }
 
 impl Survey {
@@ -37,11 +35,6 @@ impl Survey {
             Opcode::GetExceptionHandlerAddress => self.names_handlers = true,
             Opcode::GetFramePointer | Opcode::GetStackPointer => self.reads_frame = true,
             op if op.is_call() => self.has_stack_maps |= dfg.user_stack_map_entries(inst).is_some(),
-            op if op.can_load() || op.can_store() => match data.memflags_data(dfg) {
-                Some(flags) if flags.readonly() && op.can_load() => {}
-                Some(flags) if flags.alias_region().is_some() => self.has_access_in_region = true,
-                flags => self.has_access_in_no_region |= flags.is_some(),
-            },
             _ => {
                 if let Some(&result) = dfg.inst_results(inst).first() {
                     let (ty, args) = (dfg.value_type(result), dfg.inst_args(inst));
@@ -53,11 +46,6 @@ impl Survey {
                 }
             }
         }
-    }
-
-    /// Whether some accesses to changing memory name a region and some do not.
-    pub fn mixes_regions(self) -> bool {
-        self.has_access_in_region && self.has_access_in_no_region
     }
 }
 

@@ -21,22 +21,23 @@ pub(crate) fn run(editor: &mut Editor) {
         let branch = terminator(editor.func, from);
         match editor.func.dfg.insts[branch] {
             InstructionData::BranchTable { .. } => share_entries(editor, from, branch),
-            InstructionData::Brif { arg, blocks, .. }
-                if same_call(&editor.func.dfg, blocks[0], blocks[1]) =>
-            {
-                if editor.allow(branch, Rewrite::BranchFolded, |_| {
-                    format!("both edges are alike, whatever {arg} is")
-                }) {
-                    editor.take_edge(branch, 0);
-                }
-            }
             InstructionData::Brif { arg, blocks, .. } => {
-                if !branch_to_trap(editor, branch, arg, blocks) {
-                    fall_into_arm(editor, from, branch, arg, blocks);
-                }
+                shape_brif(editor, from, branch, arg, blocks)
             }
             _ => {}
         }
+    }
+}
+
+fn shape_brif(editor: &mut Editor, from: Block, branch: Inst, arg: Value, blocks: [BlockCall; 2]) {
+    if same_call(&editor.func.dfg, blocks[0], blocks[1])
+        && editor.allow(branch, Rewrite::BranchFolded, |_| {
+            format!("both edges are alike, whatever {arg} is")
+        })
+    {
+        editor.take_edge(branch, 0);
+    } else if !branch_to_trap(editor, branch, arg, blocks) {
+        fall_into_arm(editor, from, branch, arg, blocks);
     }
 }
 

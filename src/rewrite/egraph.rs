@@ -1,4 +1,4 @@
-//! Runs Cranelift's own e-graph pass, where it pays and is sound.
+//! Runs Cranelift's own e-graph pass, where it pays.
 //!
 //! It knows algebra that we lack, on vectors, floats and `i128`. On large
 //! integer code it costs more time than all our stages and leaves larger code.
@@ -6,18 +6,18 @@
 use super::branches::branches_to_traps;
 use super::editor::Editor;
 use crate::ir::control::terminator;
+use crate::ir::effect::Effect;
 use crate::ir::survey::Survey;
 use crate::{Rewrite, budget};
 use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::ir::{Inst, InstructionData, Opcode, types};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_codegen::{CodegenResult, Context};
 
 pub(crate) fn is_wanted(survey: Survey) -> bool {
-    // Cranelift 0.135 lets an access in a region pass one that has none.
-    !survey.mixes_regions()
-        && (survey.has_foreign_algebra
-            || survey.has_stack_maps
-            || survey.insts <= budget::SMALL_FUNCTION_INSTS)
+    survey.has_foreign_algebra
+        || survey.has_stack_maps
+        || survey.insts <= budget::SMALL_FUNCTION_INSTS
 }
 
 pub(crate) fn run(
@@ -35,6 +35,7 @@ pub(crate) fn run(
     }) {
         return Ok(());
     }
+    let fences = fence_stores(editor);
     let mut exchange = |scratch: &mut Context| {
         std::mem::swap(&mut scratch.func, editor.func);
         std::mem::swap(&mut scratch.cfg, &mut editor.flow.cfg);
@@ -43,7 +44,36 @@ pub(crate) fn run(
     exchange(scratch);
     let outcome = scratch.egraph_pass(isa, ctrl_plane);
     exchange(scratch);
+    for fence in fences {
+        if editor.func.layout.inst_block(fence).is_some() {
+            editor.func.layout.remove_inst(fence);
+        }
+    }
     editor.resolve_aliases();
     editor.edges_changed();
     outcome
+}
+
+/// Puts a fence on each side of every store, to keep the e-graph from reasoning
+/// about it. In Cranelift 0.135 a load in no region passes a store in one, and a
+/// store of what was just loaded goes even if it would trap.
+fn fence_stores(editor: &mut Editor) -> Vec<Inst> {
+    let func = &*editor.func;
+    let insts = editor
+        .flow
+        .rpo
+        .iter()
+        .flat_map(|&block| func.layout.block_insts(block));
+    let stores = insts.filter(|&inst| Effect::of(&func.dfg.insts[inst]) == Effect::Store);
+    let sides: Vec<Inst> = stores
+        .flat_map(|store| [Some(store), func.layout.next_inst(store)])
+        .flatten()
+        .collect();
+    let fence = InstructionData::NullAry {
+        opcode: Opcode::Fence,
+    };
+    sides
+        .into_iter()
+        .map(|next| editor.insert(next, fence, types::INVALID))
+        .collect()
 }

@@ -63,7 +63,14 @@ fn a_remark_names_the_instruction_and_its_source_location() {
         let report = sandbox
             .run(&format!("{command} in.clif --explain --json"))
             .json();
-        let remark = &report["functions"][0]["remarks"][0];
+        let remarks = report["functions"][0]["remarks"].as_array().unwrap();
+        let on_v3 = |remark: &&serde_json::Value| {
+            remark["instruction"]
+                .as_str()
+                .unwrap()
+                .starts_with("v3 = imul")
+        };
+        let remark = remarks.iter().find(on_v3).unwrap();
         assert_eq!(remark["srcloc"], 42);
         assert!(remark["rewrite"].is_string() && remark["message"].is_string());
     }

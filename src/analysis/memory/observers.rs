@@ -117,16 +117,13 @@ impl Stored<'_> {
         {
             return Fate::Overwritten;
         }
-        if their_trap.is_some() && self.private_slot.is_none() {
+        // If the store traps, this access must not have happened: it may write,
+        // or be `notrap` only because the store came first.
+        if self.trap.is_some() || their_trap.is_some() && self.private_slot.is_none() {
             return Fate::Observed;
         }
         if theirs.access.is_store() {
-            // If the first store traps, this one must not have happened.
-            return if self.trap.is_some() {
-                Fate::Observed
-            } else {
-                Fate::Untouched
-            };
+            return Fate::Untouched;
         }
         let is_elsewhere = mine.access.in_other_region(&theirs.access)
             || self.private_slot != self.slots.private(theirs.access.pointer)

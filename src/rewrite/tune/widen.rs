@@ -46,12 +46,14 @@ impl Widener {
                     self.widen_load(editor, inst)
                 }
                 _ if !tuning.widens_others => {}
-                ValueDef::Param(block, position) if Some(block) != func.layout.entry_block() => {
-                    if arguments_extend_freely(editor, target, uses, block, position) {
-                        self.widen_param(editor, block, position);
-                    }
+                ValueDef::Param(block, position)
+                    if arguments_extend_freely(editor, target, uses, block, position) =>
+                {
+                    self.widen_param(editor, block, position)
                 }
-                ValueDef::Param(entry, _) if has_narrow_uses => {
+                ValueDef::Param(entry, _)
+                    if has_narrow_uses && Some(entry) == func.layout.entry_block() =>
+                {
                     self.widen_before(editor, func.layout.first_inst(entry), value)
                 }
                 ValueDef::Result(inst, _) if has_narrow_uses => {
@@ -204,7 +206,8 @@ fn arguments_extend_freely(
             || target.extends_freely(dfg, value)
             || constant(dfg, value).is_some()
     };
-    dfg.num_block_params(block) <= budget::EDGE_ARGUMENTS
+    (1..=budget::EDGE_ARGUMENTS).contains(&editor.flow.incoming(block).len())
+        && dfg.num_block_params(block) <= budget::EDGE_ARGUMENTS
         && editor.flow.incoming(block).iter().all(|edge| {
             edge.args(dfg)
                 .nth(position)

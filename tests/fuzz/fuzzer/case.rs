@@ -4,9 +4,9 @@ use super::generate::{Dialect, generate};
 use super::inputs::{Input, random_inputs};
 use super::world::{BOUNDS_REGION, LEAST_BOUND, Machine};
 use clif_gvn::{BoundPromise, Goal, Options, Stage};
-use cranelift_codegen::ir::{Endianness, Function, Inst, Opcode};
+use cranelift_codegen::ir::{Endianness, Function, Inst};
 use cranelift_codegen::isa::{self, OwnedTargetIsa};
-use cranelift_codegen::settings::{self, Configurable, Flags, OptLevel};
+use cranelift_codegen::settings::{self, Configurable, Flags};
 use fastrand::Rng;
 use std::fmt;
 use std::sync::LazyLock;
@@ -23,17 +23,6 @@ pub enum Entry {
     Prepare(OwnedTargetIsa),
     /// `Gvn::compile` for the host.
     Compile,
-}
-
-impl Entry {
-    /// Whether the case must steer clear of the faults of Cranelift's e-graph.
-    pub fn may_run_egraph(&self) -> bool {
-        match self {
-            Self::Run(_) => false,
-            Self::Prepare(isa) => isa.flags().opt_level() != OptLevel::None,
-            Self::Compile => true,
-        }
-    }
 }
 
 #[derive(Clone)]
@@ -88,12 +77,10 @@ impl Case {
         let mut rng = Rng::with_seed(seed).fork();
         let dialect = match entry {
             Entry::Compile => Dialect::Native,
-            _ if entry.may_run_egraph() => Dialect::UniformRegions,
             _ => Dialect::Full,
         };
         let func = generate(rng.u64(..), dialect);
-        let mut options = random_options(&mut rng);
-        options.verify &= !uses_pinned_register(&func);
+        let options = random_options(&mut rng);
         Self {
             seed,
             inputs: random_inputs(&mut rng, &func),
@@ -115,8 +102,6 @@ impl Case {
             },
             keeps_promise: !self.options.bounds.is_empty(),
             has_runtime: !matches!(self.entry, Entry::Compile),
-            // The e-graph removes a store of what was just loaded.
-            faults_on_write: !self.entry.may_run_egraph(),
             canonical_nans: true,
         }
     }
@@ -139,14 +124,6 @@ fn random_options(rng: &mut Rng) -> Options {
     options.explain = rng.u8(..16) == 0;
     options.verify = rng.u8(..32) == 0;
     options
-}
-
-/// With no target, Cranelift's verifier rejects such a function.
-fn uses_pinned_register(func: &Function) -> bool {
-    let mut opcodes = instructions(func)
-        .into_iter()
-        .map(|i| func.dfg.insts[i].opcode());
-    opcodes.any(|opcode| matches!(opcode, Opcode::GetPinnedReg | Opcode::SetPinnedReg))
 }
 
 pub fn instructions(func: &Function) -> Vec<Inst> {

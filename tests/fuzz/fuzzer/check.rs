@@ -1,13 +1,13 @@
 //! Optimizes one case and holds the result to the original.
 
-use super::case::{Case, Entry, TARGETS, instructions};
+use super::case::{Case, Entry, TARGETS};
 use super::evaluate::evaluate;
 use super::jit;
 use super::outcome::{Aspect, Difference, End, Locations};
 use super::world::World;
 use clif_gvn::{Goal, Gvn, Stats};
 use cranelift_codegen::control::ControlPlane;
-use cranelift_codegen::ir::{Function, Opcode};
+use cranelift_codegen::ir::Function;
 use cranelift_codegen::{CodegenResult, Context, verify_function};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -162,27 +162,8 @@ pub fn compare(case: &Case, optimized: &Function) -> Result<Runs, Failure> {
         }
         // Code that canonicalizes NaNs must not count on the machine to do it.
         world.machine.canonical_nans = !canonicalizes;
-        let mut after = evaluate(optimized, world, input, OPTIMIZED_STEPS);
-        excuse_folded_branch(case, &before.end, &mut after.end);
+        let after = evaluate(optimized, world, input, OPTIMIZED_STEPS);
         before.admits(&after, locations)?;
     }
     Ok(runs)
-}
-
-/// Cranelift's e-graph turns a branch to a `trap` into a conditional trap at
-/// the location of the branch.
-fn excuse_folded_branch(case: &Case, before: &End, after: &mut End) {
-    let func = &case.func;
-    if let (End::Trapped(old), End::Trapped(new)) = (before, after)
-        && old.location != new.location
-        && case.entry.may_run_egraph()
-    {
-        let is_at = |location, opcode| {
-            let mut insts = instructions(func).into_iter();
-            insts.any(|i| func.srcloc(i) == location && func.dfg.insts[i].opcode() == opcode)
-        };
-        if is_at(old.location, Opcode::Trap) && is_at(new.location, Opcode::Brif) {
-            new.location = old.location;
-        }
-    }
 }

@@ -117,8 +117,7 @@ pub struct Machine {
     pub keeps_promise: bool,
     /// Whether callees throw, and rewrite the slots that metadata shows them.
     pub has_runtime: bool,
-    /// Whether a write to the constants traps. If not, it is undefined.
-    pub faults_on_write: bool,
+
     /// Whether float arithmetic gives the canonical NaN, or some other.
     pub canonical_nans: bool,
 }

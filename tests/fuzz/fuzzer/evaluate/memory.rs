@@ -149,9 +149,6 @@ impl Run<'_> {
             return Err(End::Undefined("a `readonly` load reads writable memory"));
         }
         if writes && area == Area::Constants {
-            if !self.world.machine.faults_on_write {
-                return Err(End::Undefined("a store writes a constant"));
-            }
             return Err(self.fault(access));
         }
         let mut buffer = [0; 16];

@@ -37,9 +37,6 @@ use places::Place;
 pub enum Dialect {
     /// All that the evaluator knows.
     Full,
-    /// Without the mix of named and unnamed regions that Cranelift's e-graph
-    /// miscompiles.
-    UniformRegions,
     /// The part of that which the back ends lower and Rust can call.
     Native,
 }
@@ -221,10 +218,7 @@ impl Profile {
             dialect,
             statements,
             ty: dice.one_of(&[I8, I8, I16, I32, I32, I32, I32, I64, I64, I64, I128]),
-            regions: match dialect {
-                Dialect::Full => dice.one_of(&[Regions::None, Regions::All, Regions::Some]),
-                _ => dice.one_of(&[Regions::None, Regions::All]),
-            },
+            regions: dice.one_of(&[Regions::None, Regions::All, Regions::Some]),
             irregularity: dice.one_of(&[0, 10, 40]),
             constant_seeds: [dice.seed(), dice.seed(), dice.seed()],
             has_metadata: dice.percent(20),

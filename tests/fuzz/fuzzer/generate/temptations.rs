@@ -105,7 +105,7 @@ impl Generator<'_> {
         self.write(place);
         match self.dice.below(5) {
             0 => self.conditional_trap(),
-            1 => self.read(other),
+            1 => self.read(other.unmasked()),
             _ => self.write(other),
         }
         self.write(place);
