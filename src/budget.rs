@@ -8,7 +8,7 @@ pub(crate) const BYTE_SWAP_NODES: u32 = 40;
 /// Levels of operands read to find a value's range.
 pub(crate) const RANGE_DEPTH: u32 = 4;
 /// Operations taken apart in one address.
-pub(crate) const ADDRESS_NODES: usize = 12;
+pub(crate) const ADDRESS_NODES: usize = 20;
 /// Extensions and scalings looked through when two addresses are compared.
 pub(crate) const ADDRESS_DEPTH: u32 = 6;
 
@@ -63,6 +63,8 @@ pub(crate) const LOOPS_LEFT: usize = 8;
 
 /// Instructions up to which a function is also given to Cranelift's e-graph.
 pub(crate) const SMALL_FUNCTION_INSTS: usize = 48;
+/// The same for a larger one, if one in so many gives a vector or an `i128`.
+pub(crate) const INSTS_PER_FOREIGN_VALUE: usize = 64;
 /// Reloads that cost as much as saving and restoring one register.
 pub(crate) const RELOADS_PER_SAVED_REGISTER: usize = 3;
 /// Blocks from which a split live range costs more than copies at cold calls.

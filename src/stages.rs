@@ -31,6 +31,7 @@ pub(crate) struct Stages {
     egraph: Option<Box<Context>>,
     slots: Slots,
     clobbers: Clobbers,
+    clobbers_date_from: u64,
     inputs: ParamInputs,
     uses: Uses,
     numbering: Numbering,
@@ -86,7 +87,7 @@ impl Stages {
 
         if let Some(BackEnd { isa, ctrl_plane }) = back_end
             && isa.flags().opt_level() != OptLevel::None
-            && egraph::is_wanted(survey)
+            && egraph::is_wanted(job.editor.func, survey)
             && job.is_on(Stage::Egraph)
         {
             egraph::run(
@@ -138,12 +139,18 @@ impl Stages {
     fn study_memory(&mut self, job: &mut Job) {
         let editor = &mut job.editor;
         self.slots.compute(editor.func, editor.flow, job.survey);
-        self.clobbers.compute(
-            editor.func,
-            editor.flow,
-            &self.slots,
-            &mut editor.journal.stats,
-        );
+        // No stage adds a write, so the summaries last as long as the edges do.
+        if self.clobbers_date_from != editor.flow.generation
+            || !editor.func.sized_stack_slots.is_empty()
+        {
+            self.clobbers_date_from = editor.flow.generation;
+            self.clobbers.compute(
+                editor.func,
+                editor.flow,
+                &self.slots,
+                &mut editor.journal.stats,
+            );
+        }
     }
 
     fn number(&mut self, job: &mut Job) {
@@ -160,6 +167,12 @@ impl Stages {
 
     fn number_optimistically(&mut self, job: &mut Job) {
         let editor = &mut job.editor;
+        if editor.flow.rpo[1..]
+            .iter()
+            .all(|&block| editor.func.dfg.num_block_params(block) == 0)
+        {
+            return;
+        }
         self.optimistic
             .compute(editor.func, editor.flow, &mut editor.journal.stats);
         params::run(

@@ -1,6 +1,6 @@
 //! Tables that are reused from one function to the next.
 
-use cranelift_entity::EntityRef;
+use cranelift_entity::{EntityRef, SecondaryMap};
 use rustc_hash::FxHashMap;
 use std::hash::Hash;
 use std::marker::PhantomData;
@@ -13,6 +13,12 @@ pub(crate) fn recycle<K: Eq + Hash, V>(map: &mut FxHashMap<K, V>) {
     if map.capacity() > 1024 + 16 * used {
         map.shrink_to(used);
     }
+}
+
+/// Empties `map` and sizes it for `keys` at once, so that it need not grow by steps.
+pub(crate) fn reset<K: EntityRef, V: Clone>(map: &mut SecondaryMap<K, V>, keys: usize) {
+    map.clear();
+    map.resize(keys);
 }
 
 /// A list of items for each key, all in one vector.

@@ -2,7 +2,7 @@
 
 use crate::ir::control::{Edge, destinations, terminator};
 use crate::ir::expr::definition;
-use crate::tables::Groups;
+use crate::tables::{Groups, reset};
 use cranelift_codegen::dominator_tree::DominatorTree;
 use cranelift_codegen::flowgraph::ControlFlowGraph;
 use cranelift_codegen::ir::{Block, Function, Value};
@@ -11,6 +11,8 @@ use cranelift_entity::packed_option::PackedOption;
 
 /// The reachable blocks and the edges between them.
 pub(crate) struct Flow {
+    /// How often this has been computed.
+    pub generation: u64,
     pub cfg: ControlFlowGraph,
     pub domtree: DominatorTree,
     /// Reverse postorder.
@@ -40,6 +42,7 @@ struct Place {
 impl Default for Flow {
     fn default() -> Self {
         Self {
+            generation: 0,
             cfg: ControlFlowGraph::new(),
             domtree: DominatorTree::new(),
             rpo: Vec::new(),
@@ -53,11 +56,12 @@ impl Default for Flow {
 
 impl Flow {
     pub fn compute(&mut self, func: &Function) {
+        self.generation += 1;
         self.cfg.compute(func);
         self.domtree.compute(func, &self.cfg);
         self.rpo.clear();
         self.rpo.extend(self.domtree.cfg_rpo());
-        self.number_tree();
+        self.number_tree(func.dfg.num_blocks());
 
         self.edges.clear();
         for &from in &self.rpo {
@@ -76,8 +80,8 @@ impl Flow {
         self.incoming.fill(func.dfg.num_blocks(), &self.edges);
     }
 
-    fn number_tree(&mut self) {
-        self.places.clear();
+    fn number_tree(&mut self, blocks: usize) {
+        reset(&mut self.places, blocks);
         for &block in self.rpo.iter().rev() {
             self.places[block].subtree += 1;
             if let Some(parent) = self.domtree.idom(block) {

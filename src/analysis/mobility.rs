@@ -7,6 +7,7 @@ use crate::budget;
 use crate::ir::control::for_each_operand;
 use crate::ir::effect::is_movable;
 use crate::ir::survey::Survey;
+use crate::tables::reset;
 use cranelift_codegen::ir::{Block, Function, Inst, Value};
 use cranelift_codegen::loop_analysis::LoopAnalysis;
 use cranelift_entity::packed_option::PackedOption;
@@ -58,8 +59,7 @@ impl Mobility {
     pub fn compute(&mut self, func: &Function, flow: &Flow, clobbers: &Clobbers, survey: Survey) {
         self.loops.compute(func, &flow.cfg, &flow.domtree);
         self.insts.clear();
-        self.values.clear();
-        self.values.resize(func.dfg.num_values());
+        reset(&mut self.values, func.dfg.num_values());
         self.many_operands.clear();
         self.values_across_calls = 0;
         let mut count = 0;

@@ -20,6 +20,7 @@ use crate::congruence::{Graph, Node, Partition};
 use crate::ir::access::Access;
 use crate::ir::signature::{Labels, Operator, Signature};
 use crate::ir::survey::Survey;
+use crate::tables::reset;
 use cranelift_codegen::ir::{Function, Inst, Value};
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
@@ -47,7 +48,7 @@ impl Numbering {
     ) {
         self.graph.clear();
         self.labels.clear();
-        self.nodes.clear();
+        reset(&mut self.nodes, func.dfg.num_values());
         self.classes.clear();
         self.versions.reset(self.graph.add_variable());
         for &block in &flow.preorder {

@@ -20,7 +20,7 @@ use crate::ir::evaluate::evaluate;
 use crate::ir::expr::{Expr, Operand};
 use crate::ir::signature::{Labels, Operator};
 use crate::ir::width::Width;
-use crate::tables::recycle;
+use crate::tables::{recycle, reset};
 use crate::{Stats, budget};
 use cranelift_codegen::ir::{Block, Function, Inst, Value};
 use cranelift_entity::{EntitySet, SecondaryMap};
@@ -75,6 +75,8 @@ pub(crate) struct Optimistic {
     splits: FxHashMap<(usize, Number), usize>,
     round: u32,
     changed: bool,
+    /// Whether any number has changed in this round.
+    renumbered: bool,
 }
 
 /// What the edges seen so far say of one parameter.
@@ -100,8 +102,8 @@ impl Optimistic {
     }
 
     fn reset(&mut self, func: &Function, flow: &Flow) {
-        self.numbers.clear();
-        self.blocks.clear();
+        reset(&mut self.numbers, func.dfg.num_values());
+        reset(&mut self.blocks, func.dfg.num_blocks());
         self.dependents.clear();
         self.varying.clear();
         self.labels.clear();
@@ -136,6 +138,7 @@ impl Optimistic {
     fn run_round(&mut self, func: &Function, flow: &Flow, round: u32, trust_loops: bool) {
         self.round = round;
         self.changed = false;
+        self.renumbered = false;
         for &block in &flow.rpo {
             let incoming = flow.incoming(block);
             let is_header = incoming
@@ -150,6 +153,9 @@ impl Optimistic {
                 if touched_in + u32::from(is_header) >= round {
                     self.number_params(func, flow, block);
                 }
+            }
+            if !first_visit && !self.renumbered {
+                continue;
             }
             for index in self.blocks[block].dependents.clone() {
                 let inst = self.dependents[index];
@@ -303,6 +309,7 @@ impl Optimistic {
     fn set(&mut self, value: Value, number: Number) {
         if self.varying_number(value) != number {
             self.numbers[value] = Some((number, self.round));
+            self.renumbered = true;
         }
     }
 

@@ -2,6 +2,7 @@
 
 use super::flow::Flow;
 use crate::ir::control::for_each_operand;
+use crate::tables::reset;
 use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value, types};
 use cranelift_entity::SecondaryMap;
 
@@ -26,8 +27,7 @@ pub(crate) struct Uses {
 impl Uses {
     pub fn compute(&mut self, func: &Function, flow: &Flow) {
         let dfg = &func.dfg;
-        self.of.clear();
-        self.of.resize(dfg.num_values());
+        reset(&mut self.of, dfg.num_values());
         self.insts.clear();
         self.extended.clear();
         for &block in &flow.rpo {

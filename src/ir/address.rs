@@ -4,7 +4,7 @@
 //! distribute over a wrapping sum, so it stays whole as one term.
 
 use super::access::Access;
-use super::expr::{Expr, Operand, definition};
+use super::expr::{Expr, definition};
 use super::width::Width;
 use crate::budget;
 use cranelift_codegen::ir::{DataFlowGraph, Function, InstructionData, Opcode, StackSlot, Value};
@@ -43,51 +43,56 @@ impl Sum {
             terms: SmallVec::new(),
             offset: 0,
         };
-        sum.expand(dfg, Operand::Var(value), 1, &mut { budget::ADDRESS_NODES });
+        sum.expand(dfg, value, 1, &mut { budget::ADDRESS_NODES });
         sum.offset &= width.mask();
         sum
     }
 
-    fn expand(&mut self, dfg: &DataFlowGraph, operand: Operand, stride: u64, nodes: &mut usize) {
-        let value = match operand {
-            Operand::Const(bits) => {
-                self.offset = self.offset.wrapping_add(bits.wrapping_mul(stride));
-                return;
-            }
-            Operand::Var(value) if *nodes == 0 => return self.add(value, stride),
-            Operand::Var(value) => value,
+    fn expand(&mut self, dfg: &DataFlowGraph, value: Value, stride: u64, nodes: &mut usize) {
+        use InstructionData as Data;
+        let Some(inst) = definition(dfg, value).filter(|_| *nodes > 0) else {
+            return self.add(value, stride);
         };
         *nodes -= 1;
-        match definition(dfg, value).map(|inst| &dfg.insts[inst]) {
-            Some(&InstructionData::StackAddr {
+        match dfg.insts[inst] {
+            Data::UnaryImm { imm, .. } => {
+                self.offset = self
+                    .offset
+                    .wrapping_add((imm.bits() as u64).wrapping_mul(stride))
+            }
+            Data::StackAddr {
                 stack_slot, offset, ..
-            }) if stride == 1 && self.slot.is_none() => {
+            } if stride == 1 && self.slot.is_none() => {
                 self.slot = Some(stack_slot);
                 self.offset = self.offset.wrapping_add(i64::from(offset) as u64);
             }
-            Some(data) if is_linear(data.opcode()) => match Expr::of(dfg, value) {
-                Expr::Just(bits @ Operand::Const(_)) => self.expand(dfg, bits, stride, nodes),
-                Expr::Binary(op @ (Opcode::Iadd | Opcode::Isub), a, b) => {
-                    self.expand(dfg, a, stride, nodes);
-                    let stride = if op == Opcode::Iadd {
-                        stride
-                    } else {
-                        stride.wrapping_neg()
-                    };
-                    self.expand(dfg, b, stride, nodes);
-                }
-                expr => match expr.as_scaling(self.width) {
-                    Some((x, factor)) => {
-                        self.expand(dfg, Operand::Var(x), stride.wrapping_mul(factor), nodes)
-                    }
+            Data::Binary {
+                opcode: op @ (Opcode::Iadd | Opcode::Isub),
+                args,
+            } => {
+                self.expand(dfg, args[0], stride, nodes);
+                let stride = if op == Opcode::Iadd {
+                    stride
+                } else {
+                    stride.wrapping_neg()
+                };
+                self.expand(dfg, args[1], stride, nodes);
+            }
+            ref data if matches!(data.opcode(), Opcode::Imul | Opcode::Ishl | Opcode::Ineg) => {
+                match Expr::read(dfg, data).and_then(|expr| expr.as_scaling(self.width)) {
+                    Some((x, factor)) => self.expand(dfg, x, stride.wrapping_mul(factor), nodes),
                     None => self.add(value, stride),
-                },
-            },
+                }
+            }
             _ => self.add(value, stride),
         }
     }
 
     fn add(&mut self, value: Value, stride: u64) {
+        let stride = stride & self.width.mask();
+        if stride != 0 && self.terms.last().is_none_or(|last| last.value < value) {
+            return self.terms.push(Term { value, stride });
+        }
         let at = self
             .terms
             .iter()
@@ -136,10 +141,4 @@ impl Sum {
         };
         size != 0 && self.terms.is_empty() && self.slot.is_some_and(fits)
     }
-}
-
-#[inline]
-fn is_linear(opcode: Opcode) -> bool {
-    use Opcode::*;
-    matches!(opcode, Iconst | Iadd | Isub | Imul | Ishl | Ineg)
 }

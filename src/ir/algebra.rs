@@ -5,7 +5,7 @@
 
 use super::evaluate::evaluate;
 use super::expr::Operand::{self, Const, Var};
-use super::expr::{Expr, definition, extension};
+use super::expr::{Expr, defining_opcode, definition, extension};
 use super::idioms::permutation;
 use super::range::{Range, range_of};
 use super::signature::is_commutative;
@@ -65,7 +65,9 @@ pub(crate) fn simplify(
 /// A simpler value that is zero just when `value` is.
 #[inline]
 pub(crate) fn bare_condition(dfg: &DataFlowGraph, value: Value) -> Option<Value> {
-    match Expr::of(dfg, value) {
+    match Expr::of_kind(dfg, value, |op| {
+        matches!(op, Uextend | Sextend | Bmask | Ineg | Icmp)
+    }) {
         Expr::Unary(Uextend | Sextend | Bmask | Ineg, _, Var(x))
         | Expr::Compare(IntCC::NotEqual, _, Var(x), Const(0)) => Some(x),
         _ => None,
@@ -139,7 +141,10 @@ impl Rules<'_> {
     }
 
     fn unary(&self, op: Opcode, from: Width, x: Value) -> Option<Expr> {
-        match (op, self.expr(x)) {
+        let is_undone = |inner| {
+            matches!(inner, Ineg | Bnot | Bswap | Uextend | Sextend | Ireduce) || op == Ineg
+        };
+        match (op, Expr::of_kind(self.dfg, x, is_undone)) {
             (Ineg, Expr::Unary(Ineg, _, y))
             | (Bnot, Expr::Unary(Bnot, _, y))
             | (Bswap, Expr::Unary(Bswap, _, y)) => Some(Expr::Just(y)),
@@ -168,7 +173,11 @@ impl Rules<'_> {
     fn with_constant(&self, op: Opcode, x: Value, c: u64) -> Option<Simpler> {
         let width = self.width;
         let whole = Expr::Binary(op, Var(x), Const(c));
-        let inner = self.expr(x);
+        let is_sum = |op| matches!(op, Iadd | Isub);
+        let inner = match op {
+            Iadd | Isub => Expr::of_kind(self.dfg, x, is_sum),
+            _ => self.expr(x),
+        };
         let plain = |op, y, bits| Some(Simpler::Plain(Expr::Binary(op, y, self.constant(bits))));
         if let (Some((_, outer)), Some((y, addend))) =
             (whole.as_offset(width), inner.as_offset(width))
@@ -251,6 +260,9 @@ impl Rules<'_> {
     fn binary(&self, op: Opcode, x: Value, y: Value) -> Option<Simpler> {
         let just = |operand| Some(Simpler::Plain(Expr::Just(operand)));
         if !matches!(op, Iadd | Isub | Band | Bor | Bxor) {
+            return None;
+        }
+        if op == Iadd && !matches!(defining_opcode(self.dfg, x), Some(Isub | Ineg)) {
             return None;
         }
         if op == Bor

@@ -33,12 +33,17 @@ pub(crate) fn definition(dfg: &DataFlowGraph, value: Value) -> Option<Inst> {
     }
 }
 
+/// The opcode of the instruction that defines `value`.
+#[inline]
+pub(crate) fn defining_opcode(dfg: &DataFlowGraph, value: Value) -> Option<Opcode> {
+    Some(dfg.insts[definition(dfg, value)?].opcode())
+}
+
+/// The bits of an `iconst`, which the verifier holds to be zero-extended.
 #[inline]
 pub(crate) fn constant(dfg: &DataFlowGraph, value: Value) -> Option<u64> {
     match dfg.insts[definition(dfg, value)?] {
-        InstructionData::UnaryImm { imm, .. } => {
-            Some(imm.bits() as u64 & Width::of_value(dfg, value)?.mask())
-        }
+        InstructionData::UnaryImm { imm, .. } => Some(imm.bits() as u64),
         _ => None,
     }
 }
@@ -63,16 +68,25 @@ impl Expr {
     /// `Just(Var(value))` when nothing is known of `value`.
     #[inline]
     pub fn of(dfg: &DataFlowGraph, value: Value) -> Self {
-        Self::read(dfg, value).unwrap_or(Self::Just(Operand::Var(value)))
+        Self::of_kind(dfg, value, |_| true)
     }
 
-    fn read(dfg: &DataFlowGraph, value: Value) -> Option<Self> {
-        let width = Width::of_value(dfg, value)?;
+    /// Like [`Expr::of`], but spares the work unless the opcode is `wanted`.
+    #[inline]
+    pub fn of_kind(dfg: &DataFlowGraph, value: Value, wanted: impl Fn(Opcode) -> bool) -> Self {
+        let data = definition(dfg, value).map(|inst| &dfg.insts[inst]);
+        let data =
+            data.filter(|data| wanted(data.opcode()) && Width::of_value(dfg, value).is_some());
+        data.and_then(|data| Self::read(dfg, data))
+            .unwrap_or(Self::Just(Operand::Var(value)))
+    }
+
+    /// Reads an instruction whose result has a `Width`.
+    #[inline]
+    pub fn read(dfg: &DataFlowGraph, data: &InstructionData) -> Option<Self> {
         let operand = |value| Operand::of(dfg, value);
-        Some(match dfg.insts[definition(dfg, value)?] {
-            InstructionData::UnaryImm { imm, .. } => {
-                Self::Just(Operand::Const(imm.bits() as u64 & width.mask()))
-            }
+        Some(match *data {
+            InstructionData::UnaryImm { imm, .. } => Self::Just(Operand::Const(imm.bits() as u64)),
             InstructionData::Unary { opcode, arg } if is_unary(opcode) => {
                 Self::Unary(opcode, Width::of_value(dfg, arg)?, operand(arg))
             }

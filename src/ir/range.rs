@@ -184,28 +184,25 @@ pub(crate) fn range_of(
         Operand::Const(bits) => return Range::point(width, bits),
         Operand::Var(value) => value,
     };
-    let computed = match Expr::of(dfg, value) {
-        Expr::Just(Operand::Const(bits)) => return Range::point(width, bits),
-        Expr::Just(Operand::Var(_)) => opaque_range(dfg, width, value),
-        _ if depth == 0 => Range::full(width),
-        expr => transfer(width, expr, |width, operand| {
+    let data = definition(dfg, value).map(|inst| &dfg.insts[inst]);
+    let computed = match data.map(|data| (data.opcode(), Expr::read(dfg, data))) {
+        Some((_, Some(Expr::Just(Operand::Const(bits))))) => return Range::point(width, bits),
+        Some((_, Some(expr))) if depth > 0 => transfer(width, expr, |width, operand| {
             range_of(dfg, width, operand, depth - 1, known)
         }),
+        Some((opcode, _)) => opaque_range(width, opcode),
+        None => Range::full(width),
     };
     known(value).map_or(computed, |known| known.meet(computed))
 }
 
-/// The range of a value that is not an integer expression.
-fn opaque_range(dfg: &DataFlowGraph, width: Width, value: Value) -> Range {
-    let narrow = || {
-        let inst = definition(dfg, value)?;
-        if matches!(dfg.insts[inst].opcode(), Opcode::Fcmp | Opcode::Icmp) {
-            return Some(Range::between(width, 0, 1));
-        }
-        let (sign, from) = Access::extension_of(dfg.insts[inst].opcode())?;
-        Some(Range::full(from).extended(sign, width))
-    };
-    narrow().unwrap_or(Range::full(width))
+/// The range of a result, from its opcode alone.
+fn opaque_range(width: Width, opcode: Opcode) -> Range {
+    match Access::extension_of(opcode) {
+        Some((sign, from)) => Range::full(from).extended(sign, width),
+        None if matches!(opcode, Opcode::Fcmp | Opcode::Icmp) => Range::between(width, 0, 1),
+        None => Range::full(width),
+    }
 }
 
 /// The range of `expr`, given a way to find its operands' ranges.

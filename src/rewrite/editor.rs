@@ -10,6 +10,7 @@ use crate::ir::control::{Edge, destinations, terminator};
 use crate::ir::expr::{Expr, Operand, extension};
 use crate::ir::width::Width;
 use crate::journal::Journal;
+use crate::tables::reset;
 use cranelift_codegen::ir::immediates::Imm64;
 use cranelift_codegen::ir::{
     Block, BlockArg, BlockCall, DataFlowGraph, Function, Inst, InstructionData, Opcode, Type,
@@ -47,7 +48,7 @@ impl<'a> Editor<'a> {
             journal,
             replacements,
         } = state;
-        replacements.clear();
+        reset(replacements, func.dfg.num_values());
         let mut editor = Self {
             func,
             flow,

@@ -10,14 +10,17 @@ use crate::ir::effect::Effect;
 use crate::ir::survey::Survey;
 use crate::{Rewrite, budget};
 use cranelift_codegen::control::ControlPlane;
-use cranelift_codegen::ir::{Inst, InstructionData, Opcode, types};
+use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value, types};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_codegen::{CodegenResult, Context};
+use cranelift_entity::EntityRef;
 
-pub(crate) fn is_wanted(survey: Survey) -> bool {
-    survey.has_foreign_algebra
+pub(crate) fn is_wanted(func: &Function, survey: Survey) -> bool {
+    let types = (0..func.dfg.num_values()).map(|index| func.dfg.value_type(Value::new(index)));
+    let foreign = types.filter(|&ty| ty.is_vector() || ty == types::I128);
+    survey.insts <= budget::SMALL_FUNCTION_INSTS
         || survey.has_stack_maps
-        || survey.insts <= budget::SMALL_FUNCTION_INSTS
+        || foreign.count() * budget::INSTS_PER_FOREIGN_VALUE >= survey.insts
 }
 
 pub(crate) fn run(

@@ -63,10 +63,10 @@ fn fold_value(editor: &mut Editor, inst: Inst) -> bool {
         return true;
     };
     for _ in 0..budget::FOLDS_PER_INST {
-        let expr = Expr::of(&editor.func.dfg, result);
-        let simpler = (!matches!(expr, Expr::Just(_)))
-            .then(|| simplify(&editor.func.dfg, width, expr, editor.has_last_word));
-        let Some(simpler) = simpler.flatten() else {
+        let dfg = &editor.func.dfg;
+        let expr = Expr::read(dfg, &dfg.insts[inst]).filter(|expr| !matches!(expr, Expr::Just(_)));
+        let Some(simpler) = expr.and_then(|expr| simplify(dfg, width, expr, editor.has_last_word))
+        else {
             break;
         };
         if !editor.allow(inst, Rewrite::Folded, |_| format!("{result} = {simpler}")) {

@@ -63,7 +63,7 @@ pub(super) struct Walk<'a, 'f> {
 }
 
 pub(crate) fn run(editor: &mut Editor, state: &mut PathState, setting: &Setting) {
-    state.facts.clear();
+    state.facts.clear(editor.func.dfg.num_values());
     state.exits.clear();
     state
         .events
@@ -95,6 +95,7 @@ pub(crate) fn run(editor: &mut Editor, state: &mut PathState, setting: &Setting)
             editor.take_edge(terminator(editor.func, block), edge);
         }
     }
+    editor.uses_are_current();
     editor.journal.stats.record_cuts(state.facts.take_cuts());
 }
 

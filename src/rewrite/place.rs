@@ -18,6 +18,7 @@ use crate::analysis::mobility::{Mobility, Span};
 use crate::ir::control::{for_each_operand, terminator};
 use crate::ir::expr::constant;
 use crate::ir::target::{Rebuild, Sharing, Target};
+use crate::tables::reset;
 use crate::{Rewrite, budget};
 use cranelift_codegen::ir::{Block, Inst, Value};
 use cranelift_entity::SecondaryMap;
@@ -74,8 +75,7 @@ pub(crate) struct Placement {
 
 impl Placer {
     pub fn run(&mut self, editor: &mut Editor, placement: Placement) {
-        self.latest_use.clear();
-        self.latest_use.resize(editor.func.dfg.num_values());
+        reset(&mut self.latest_use, editor.func.dfg.num_values());
         self.uses.clear();
         self.lifted.clear();
         self.spare_registers = placement

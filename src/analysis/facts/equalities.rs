@@ -6,6 +6,7 @@ use crate::congruence::{Mark, Node, OnlineClosure, Refused};
 use crate::ir::expr::{Operand, constant};
 use crate::ir::signature::{Labels, Operator};
 use crate::ir::width::Width;
+use crate::tables::reset;
 use cranelift_codegen::ir::{DataFlowGraph, Inst, Opcode, Value};
 use cranelift_entity::packed_option::PackedOption;
 use cranelift_entity::{EntityRef, SecondaryMap};
@@ -29,10 +30,10 @@ pub(crate) struct EqualitiesMark {
 }
 
 impl Equalities {
-    pub fn clear(&mut self) {
+    pub fn clear(&mut self, values: usize) {
         self.closure.clear();
         self.labels.clear();
-        self.nodes.clear();
+        reset(&mut self.nodes, values);
         self.bound.clear();
         self.owners.clear();
     }

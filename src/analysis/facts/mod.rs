@@ -40,9 +40,10 @@ pub(crate) struct Facts {
 }
 
 impl Facts {
-    pub fn clear(&mut self) {
-        self.equalities.clear();
-        self.order.clear();
+    /// Forgets everything, and makes room for `values`.
+    pub fn clear(&mut self, values: usize) {
+        self.equalities.clear(values);
+        self.order.clear(values);
         recycle(&mut self.readings);
         self.replaced_readings.clear();
         self.scopes.clear();
@@ -417,16 +418,15 @@ impl Facts {
         self.order.decide(dfg, width, claim)
     }
 
+    /// Whether some test has bounded what `operand` is built on from above. This
+    /// is quick, and may be wrong either way.
+    pub fn has_bound_on(&self, dfg: &DataFlowGraph, operand: Operand) -> bool {
+        self.order.has_bound_on(dfg, operand)
+    }
+
     /// Whether an earlier test has bounded a side of this comparison.
     pub fn was_tested(&self, dfg: &DataFlowGraph, condition: Value) -> bool {
-        let Expr::Compare(cc, width, a, b) = Expr::of(dfg, condition) else {
-            return false;
-        };
-        Ordered::new(cc, a, b).is_some_and(|claim| {
-            [a, b]
-                .into_iter()
-                .any(|side| self.order.has_bound_on(dfg, width, claim.sign, side))
-        })
+        matches!(Expr::of(dfg, condition), Expr::Compare(_, _, a, b) if self.has_bound_on(dfg, a) || self.has_bound_on(dfg, b))
     }
 }
 

@@ -9,9 +9,10 @@
 //! ```
 
 use crate::budget;
-use crate::ir::expr::{Expr, Operand};
+use crate::ir::expr::{Expr, Operand, definition};
 use crate::ir::range::{Range, range_of};
 use crate::ir::width::{Ordered, Sign, Width};
+use crate::tables::reset;
 use cranelift_codegen::ir::{DataFlowGraph, Opcode, Value};
 use cranelift_entity::SecondaryMap;
 use smallvec::SmallVec;
@@ -83,8 +84,8 @@ pub(crate) struct OrderMark {
 }
 
 impl Order {
-    pub fn clear(&mut self) {
-        self.known.clear();
+    pub fn clear(&mut self, values: usize) {
+        reset(&mut self.known, values);
         self.readings = 0;
         self.trail.clear();
         self.ranges.clear();
@@ -382,18 +383,16 @@ impl Order {
     }
 
     /// Whether some bound mentions what `operand` is built on.
-    pub fn has_bound_on(
-        &self,
-        dfg: &DataFlowGraph,
-        width: Width,
-        sign: Sign,
-        operand: Operand,
-    ) -> bool {
-        let known = self
-            .linear(dfg, width, sign, operand)
-            .atom
-            .map(|atom| self.known[atom.value]);
-        known.is_some_and(|known| known.above != 0)
+    pub fn has_bound_on(&self, dfg: &DataFlowGraph, operand: Operand) -> bool {
+        let Operand::Var(value) = operand else {
+            return false;
+        };
+        let first_operand =
+            |&value: &Value| dfg.inst_args(definition(dfg, value)?).first().copied();
+        let chain = std::iter::successors(Some(value), first_operand);
+        chain
+            .take(budget::RANGE_DEPTH as usize)
+            .any(|value| self.known[value].above != 0)
     }
 }
 

@@ -6,6 +6,7 @@
 use super::lanes::Lanes;
 use super::slots::Slots;
 use crate::analysis::flow::Flow;
+use crate::tables::reset;
 use crate::{Stats, budget};
 use cranelift_codegen::ir::{Block, Function};
 use cranelift_entity::SecondaryMap;
@@ -28,7 +29,7 @@ struct Summary {
 
 impl Clobbers {
     pub fn compute(&mut self, func: &Function, flow: &Flow, slots: &Slots, stats: &mut Stats) {
-        self.blocks.clear();
+        reset(&mut self.blocks, func.dfg.num_blocks());
         self.joins.clear();
         for &block in &flow.rpo {
             let summary = &mut self.blocks[block];

@@ -6,6 +6,7 @@ use crate::analysis::flow::Flow;
 use crate::ir::access::Access;
 use crate::ir::address::Sum;
 use crate::ir::effect::Effect;
+use crate::tables::reset;
 use cranelift_codegen::ir::{Block, Function, Inst, StackSlot};
 use cranelift_entity::SecondaryMap;
 use std::ops::Range;
@@ -58,7 +59,7 @@ impl Events {
     pub fn compute(&mut self, func: &Function, flow: &Flow, slots: &Slots) {
         self.list.clear();
         self.places.clear();
-        self.blocks.clear();
+        reset(&mut self.blocks, func.dfg.num_blocks());
         for &block in &flow.rpo {
             let start = self.list.len();
             self.list.extend(

@@ -37,6 +37,9 @@ pub(crate) fn is_unobserved(
     block: Block,
     store: Inst,
 ) -> Option<bool> {
+    if traps_in_view(func, store) {
+        return Some(false);
+    }
     let Some(place) = Place::of(func, store).filter(|place| place.access.size != 0) else {
         return Some(false);
     };
@@ -79,6 +82,22 @@ pub(crate) fn is_unobserved(
         }
     }
     Some(true)
+}
+
+/// A quick answer for most stores: it may trap, and what follows it at once is
+/// neither a store nor a branch.
+fn traps_in_view(func: &Function, store: Inst) -> bool {
+    let data = &func.dfg.insts[store];
+    let following = std::iter::successors(func.layout.next_inst(store), |&inst| {
+        func.layout.next_inst(inst)
+    });
+    let mut effects = following.map(|inst| Effect::of(&func.dfg.insts[inst]));
+    func.sized_stack_slots.is_empty()
+        && data.memflags_trap_code(&func.dfg).is_some()
+        && !matches!(
+            effects.find(|&effect| effect != Effect::Pure),
+            Some(Effect::Store | Effect::Branch)
+        )
 }
 
 /// The trap that an access may raise. A stack slot is always there.

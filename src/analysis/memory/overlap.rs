@@ -12,6 +12,7 @@ use crate::ir::range::{Range, range_of};
 use crate::ir::width::{Ordered, Sign, Width};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{DataFlowGraph, Opcode, Value};
+use smallvec::SmallVec;
 
 /// Reasons about addresses, with path facts or from their structure alone.
 pub(crate) struct Indices<'a> {
@@ -46,11 +47,41 @@ impl Indices<'_> {
     }
 
     /// Whether two accesses of `size` bytes touch the same element or none of it.
-    pub fn are_whole_elements(&mut self, difference: &Sum, size: u32) -> bool {
-        let last = i128::from(size) - 1;
-        [(1, last), (-last, -1)]
-            .into_iter()
-            .all(|window| !self.may_lie_in(difference, window, budget::ADDRESS_DEPTH))
+    pub fn are_whole_elements(&self, difference: &Sum, size: u32) -> bool {
+        self.is_multiple(
+            difference,
+            size.next_power_of_two().ilog2(),
+            budget::ADDRESS_DEPTH,
+        )
+    }
+
+    /// Whether the low `zeros` bits of `sum` are zero.
+    fn is_multiple(&self, sum: &Sum, zeros: u32, depth: u32) -> bool {
+        let has_zeros = |pair: Pair| {
+            let missing = zeros - pair.stride.trailing_zeros();
+            depth > 0
+                && self.inner_difference(pair).is_some_and(|inner| {
+                    missing <= inner.width.bits() && self.is_multiple(&inner, missing, depth - 1)
+                })
+        };
+        let is_short = |stride: u64| stride.trailing_zeros() < zeros;
+        let short_terms = sum
+            .terms
+            .iter()
+            .filter(|term| is_short(term.stride))
+            .count();
+        let mut short_pairs = pairs(sum).filter(|pair| is_short(pair.stride as u64));
+        !is_short(sum.offset)
+            && (short_terms == 0 || short_terms == 2 && short_pairs.next().is_some_and(has_zeros))
+    }
+
+    /// Equal extensions differ by what their operands do, modulo the narrower width.
+    fn inner_difference(&self, pair: Pair) -> Option<Sum> {
+        let (from, plus, minus) = self.narrowed(pair.plus, pair.minus)?;
+        self.difference(
+            &Sum::of(self.dfg, from, plus),
+            &Sum::of(self.dfg, from, minus),
+        )
     }
 
     /// Whether `sum` may equal a number in `window`, modulo its width.
@@ -74,46 +105,64 @@ impl Indices<'_> {
             return true;
         }
         let target = Range::between(width, window.0, window.1);
-        self.total(width, &sum.terms, None).overlaps(target)
+        let ranges: SmallVec<[Range; 4]> = sum
+            .terms
+            .iter()
+            .map(|term| self.range(width, term.value))
+            .collect();
+        let parts = || sum.terms.iter().zip(&ranges);
+        let total = |except: &[Value]| {
+            let others = parts().filter(|(term, _)| !except.contains(&term.value));
+            others.fold(Range::point(width, 0), |total, (term, range)| {
+                total.plus(range.scaled(term.stride))
+            })
+        };
+        total(&[]).overlaps(target)
             && pairs(sum).all(|pair| {
-                let rest = self.total(width, &sum.terms, Some(pair));
-                self.pair_may_lie_in(width, pair, target.minus(rest), depth - 1)
+                let range_of = |value| {
+                    parts()
+                        .find(|(term, _)| term.value == value)
+                        .map_or(Range::full(width), |(_, &range)| range)
+                };
+                let ranges = (range_of(pair.plus), range_of(pair.minus));
+                self.pair_may_lie_in(
+                    pair,
+                    ranges,
+                    target.minus(total(&[pair.plus, pair.minus])),
+                    depth - 1,
+                )
             })
     }
 
-    fn pair_may_lie_in(&mut self, width: Width, pair: Pair, target: Range, depth: u32) -> bool {
+    fn pair_may_lie_in(
+        &mut self,
+        pair: Pair,
+        ranges: (Range, Range),
+        target: Range,
+        depth: u32,
+    ) -> bool {
         let (first, last) = target.unwrapped();
-        let spread = self.spread(width, pair.plus, pair.minus);
         // Unless the product is too small to wrap into `target`, it cannot be divided out.
-        let reach = spread
+        let reach = spread(ranges)
             .saturating_mul(pair.stride)
             .saturating_add(first.abs().max(last.abs()));
-        if target.is_full() || pair.stride != 1 && reach > width.mask().into() {
+        if target.is_full() || pair.stride != 1 && reach > target.width.mask().into() {
             return true;
         }
-        let window = (
-            -(-first).div_euclid(pair.stride),
-            last.div_euclid(pair.stride),
-        );
-        if window.0 > window.1 || self.facts_exclude(width, pair, window, spread) {
-            return false;
-        }
-        // Equal extensions differ by what their operands do, modulo the narrower width.
-        match self.narrowed(pair.plus, pair.minus) {
-            Some((from, plus, minus)) => {
-                let inner = self.difference(
-                    &Sum::of(self.dfg, from, plus),
-                    &Sum::of(self.dfg, from, minus),
-                );
-                inner.is_none_or(|inner| self.may_lie_in(&inner, window, depth))
-            }
-            None => true,
-        }
+        let window = match pair.stride {
+            1 => (first, last),
+            stride => (-(-first).div_euclid(stride), last.div_euclid(stride)),
+        };
+        window.0 <= window.1
+            && !self.facts_exclude(pair, ranges, window)
+            && self
+                .inner_difference(pair)
+                .is_none_or(|inner| self.may_lie_in(&inner, window, depth))
     }
 
-    /// Whether the facts keep `plus - minus` out of `window`, modulo `width`.
-    fn facts_exclude(&mut self, width: Width, pair: Pair, window: Window, spread: i128) -> bool {
-        let dfg = self.dfg;
+    /// Whether the facts keep `plus - minus` out of `window`, modulo their width.
+    fn facts_exclude(&mut self, pair: Pair, ranges: (Range, Range), window: Window) -> bool {
+        let (dfg, width) = (self.dfg, ranges.0.width);
         let Some(facts) = self.facts.as_deref_mut() else {
             return false;
         };
@@ -122,27 +171,25 @@ impl Indices<'_> {
             return facts.compare(dfg, IntCC::Equal, width, plus, minus) == Some(false);
         }
         let holds = |sign, low, gap, high| {
-            facts.decide_order(
-                dfg,
-                width,
-                Ordered {
-                    sign,
-                    low,
-                    gap,
-                    high,
-                },
-            ) == Some(true)
+            facts.has_bound_on(dfg, low)
+                && facts.decide_order(
+                    dfg,
+                    width,
+                    Ordered {
+                        sign,
+                        low,
+                        gap,
+                        high,
+                    },
+                ) == Some(true)
         };
-        spread + window.0.abs().max(window.1.abs()) <= width.mask().into()
-            && [Sign::Unsigned, Sign::Signed].into_iter().any(|sign| {
-                spread_as(
-                    sign,
-                    facts.range(dfg, width, pair.plus),
-                    facts.range(dfg, width, pair.minus),
-                ) == spread
-                    && (holds(sign, minus, window.1 + 1, plus)
-                        || holds(sign, plus, 1 - window.0, minus))
-            })
+        [Sign::Unsigned, Sign::Signed].into_iter().any(|sign| {
+            let cannot_wrap =
+                spread_as(sign, ranges) + window.0.abs().max(window.1.abs()) <= width.mask().into();
+            cannot_wrap
+                && (holds(sign, minus, window.1 + 1, plus)
+                    || holds(sign, plus, 1 - window.0, minus))
+        })
     }
 
     /// The innermost two values that are equal whenever `a` and `b` are.
@@ -198,7 +245,9 @@ impl Indices<'_> {
 
     /// Whether `a × factor == b × factor` gives `a == b`.
     fn is_one_to_one(&self, width: Width, factor: u64, a: Value, b: Value) -> bool {
-        factor != 0 && self.spread(width, a, b) <= (width.mask() >> factor.trailing_zeros()).into()
+        factor != 0
+            && spread((self.range(width, a), self.range(width, b)))
+                <= (width.mask() >> factor.trailing_zeros()).into()
     }
 
     /// The operands of `a` and `b`, if both are extended the same way.
@@ -208,24 +257,6 @@ impl Indices<'_> {
             Expr::of(self.dfg, b).as_extension()?,
         );
         (a.0 == b.0 && a.1 == b.1).then_some((a.1, a.2, b.2))
-    }
-
-    /// A bound on `|a - b|`, in the signedness that gives the smaller.
-    fn spread(&self, width: Width, a: Value, b: Value) -> i128 {
-        let (a, b) = (self.range(width, a), self.range(width, b));
-        spread_as(Sign::Unsigned, a, b).min(spread_as(Sign::Signed, a, b))
-    }
-
-    fn total(&self, width: Width, terms: &[Term], except: Option<Pair>) -> Range {
-        let mut total = Range::point(width, 0);
-        for term in terms {
-            if !total.is_full()
-                && except.is_none_or(|pair| term.value != pair.plus && term.value != pair.minus)
-            {
-                total = total.plus(self.range(width, term.value).scaled(term.stride));
-            }
-        }
-        total
     }
 
     fn range(&self, width: Width, value: Value) -> Range {
@@ -250,8 +281,13 @@ impl Indices<'_> {
     }
 }
 
-fn spread_as(sign: Sign, a: Range, b: Range) -> i128 {
-    let (a, b) = (a.bounds(sign), b.bounds(sign));
+/// A bound on the distance between two values, in the sign that gives the least.
+fn spread(ranges: (Range, Range)) -> i128 {
+    spread_as(Sign::Unsigned, ranges).min(spread_as(Sign::Signed, ranges))
+}
+
+fn spread_as(sign: Sign, ranges: (Range, Range)) -> i128 {
+    let (a, b) = (ranges.0.bounds(sign), ranges.1.bounds(sign));
     (a.1 - b.0).max(b.1 - a.0)
 }
 

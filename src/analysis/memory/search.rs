@@ -291,11 +291,15 @@ impl Search<'_> {
                 Relation::Clobbers
             };
         };
-        if plain.are_disjoint(&difference, sizes) {
-            return Relation::Unrelated;
-        }
-        if let Some(relation) = self.relate_by_facts(earlier) {
-            return relation;
+        // Facts only add to what structure shows, so most misses cost one test.
+        match self.relate_by_facts(earlier) {
+            None if self.scope.facts.is_some() => {}
+            _ if plain.are_disjoint(&difference, sizes) => return Relation::Unrelated,
+            None => {}
+            Some(relation) => {
+                self.use_facts_on(earlier.address.terms.iter().map(|term| term.value));
+                return relation;
+            }
         }
         if Shape::of(
             dfg,
@@ -337,15 +341,12 @@ impl Search<'_> {
             facts,
         };
         let difference: Sum = informed.difference(&wanted.address, &earlier.address)?;
-        let relation = if difference.terms.is_empty() {
-            self.at_distance(earlier, difference.offset)
-        } else if informed.are_disjoint(&difference, (wanted.access.size, earlier.access.size)) {
-            Relation::Unrelated
-        } else {
-            return None;
-        };
-        self.use_facts_on(earlier.address.terms.iter().map(|term| term.value));
-        Some(relation)
+        if difference.terms.is_empty() {
+            return Some(self.at_distance(earlier, difference.offset));
+        }
+        informed
+            .are_disjoint(&difference, (wanted.access.size, earlier.access.size))
+            .then_some(Relation::Unrelated)
     }
 
     fn use_facts_on(&mut self, values: impl IntoIterator<Item = Value>) {

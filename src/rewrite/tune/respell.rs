@@ -49,7 +49,10 @@ fn fold_offset(editor: &mut Editor, inst: Inst) {
     let dfg = &editor.func.dfg;
     if let Some(access) = Access::of(dfg, inst)
         && Width::of_value(dfg, access.pointer) == Some(Width::W64)
-        && let Some((base, addend)) = Expr::of(dfg, access.pointer).as_offset(Width::W64)
+        && let Some((base, addend)) = Expr::of_kind(dfg, access.pointer, |op| {
+            matches!(op, Opcode::Iadd | Opcode::Isub)
+        })
+        .as_offset(Width::W64)
         && let Ok(sum) = i32::try_from((addend as i64).wrapping_add(access.offset.into()))
         && allow(
             editor,
