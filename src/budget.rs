@@ -36,6 +36,8 @@ pub(crate) const CLOBBER_STEPS_PER_EDGE: usize = 32;
 /// Accesses and edges visited to find what one address holds. This also bounds
 /// the depth of that search's recursion.
 pub(crate) const MEMORY_STEPS: usize = 96;
+/// What passing a store that may be to the same element takes from those.
+pub(crate) const STEPS_PER_HYPOTHESIS: usize = 8;
 /// Nodes in one single-equivalence query.
 pub(crate) const EQUIVALENCE_NODES: usize = 48;
 /// Instructions and edges visited to show that a store is never observed.

@@ -236,7 +236,8 @@ impl Search<'_> {
             }
             (Relation::Unrelated, _) | (_, Role::Read) => Ok(None),
             (Relation::SameOrOther(i, j), _) => {
-                let written = earlier.access.value;
+                self.steps = self.steps.saturating_sub(budget::STEPS_PER_HYPOTHESIS);
+let written = earlier.access.value;
                 match (self.before(block, index)?, self.shape) {
                     (Source::Value(held), Some(Shape::Whole)) if held == written => {
                         Ok(Some(Source::Value(held)))
