@@ -58,8 +58,13 @@ pub(crate) const TAIL_LENGTHS: usize = 2;
 
 /// Arguments on one edge or call, beyond which they are not revisited one by one.
 pub(crate) const EDGE_ARGUMENTS: usize = 64;
+/// Levels of operands that are computed again for one use.
+pub(crate) const REBUILD_DEPTH: u8 = 3;
 /// Nested loops that one value is lifted out of.
 pub(crate) const LOOPS_LEFT: usize = 8;
+
+/// Instructions in the largest function whose scratch space is kept for the next.
+pub(crate) const KEPT_SCRATCH_INSTS: usize = 8192;
 
 // Thresholds of profit, from measurement.
 

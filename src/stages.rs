@@ -163,6 +163,7 @@ impl Stages {
             job.survey,
         );
         redundant::run(&mut job.editor, &self.numbering, &mut self.class_leaders);
+        job.release(&mut self.numbering);
     }
 
     fn number_optimistically(&mut self, job: &mut Job) {
@@ -181,6 +182,7 @@ impl Stages {
             &mut self.number_leaders,
             job.survey,
         );
+        job.release(&mut self.optimistic);
     }
 
     /// The facts and memory stages, which share one walk.
@@ -213,12 +215,14 @@ impl Stages {
                 forwarding: job.is_on(Stage::Memory).then_some(forwarding),
             };
             paths::run(&mut job.editor, &mut self.paths, &setting);
+            job.release(&mut self.paths);
         })
     }
 
     fn sweep(&mut self, job: &mut Job) {
         if job.is_on(Stage::Sweep) {
             self.sweeper.run(&mut job.editor, &mut self.inputs);
+            job.release(&mut self.inputs);
         }
     }
 
@@ -239,7 +243,7 @@ impl Stages {
     /// now end alike.
     fn merge(&mut self, job: &mut Job) {
         for round in 0..budget::MERGE_ROUNDS {
-            if self.merger.run(&mut job.editor, round == 0) {
+            if self.merger.run(&mut job.editor, job.survey, round == 0) {
                 job.editor.settle();
                 thread::past_jumps(&mut job.editor);
                 job.editor.settle();
@@ -247,6 +251,7 @@ impl Stages {
                 break;
             }
         }
+        job.release(&mut self.merger);
     }
 
     fn tune(&mut self, job: &mut Job, target: Target) {
@@ -260,6 +265,7 @@ impl Stages {
             .mobility
             .compute(job.editor.func, job.editor.flow, &self.clobbers, job.survey);
         self.placer.run(&mut job.editor, placement);
+        job.release(&mut self.placer);
     }
 }
 
@@ -270,6 +276,14 @@ impl Job<'_> {
                 .isa
                 .is_some_and(|isa| !isa.flags().enable_alias_analysis());
         !is_refused && !self.options.disabled.contains(&stage) && self.editor.journal.has_fuel()
+    }
+
+    /// Frees what a stage used on a large function, so that the stages' peaks do
+    /// not add up and the context does not hold them for ever.
+    fn release(&self, scratch: &mut impl Default) {
+        if self.survey.insts > budget::KEPT_SCRATCH_INSTS {
+            *scratch = Default::default();
+        }
     }
 
     fn stage(&mut self, stage: Stage, body: impl FnOnce(&mut Self)) -> CodegenResult<()> {

@@ -17,6 +17,8 @@ use cranelift_entity::EntitySet;
 #[derive(Default)]
 pub(crate) struct Shielded {
     values: EntitySet<Value>,
+    /// The results of guards, and what is computed from them.
+    guarded: EntitySet<Value>,
     /// The memory that shielded loads read.
     lanes: Lanes,
     pending: Vec<Value>,
@@ -63,6 +65,7 @@ impl Shielded {
 
     fn find_roots(&mut self, func: &Function, flow: &Flow, slots: &Slots) {
         self.values.clear();
+        self.guarded.clear();
         self.stores.clear();
         self.lanes = Lanes::NONE;
         for &block in &flow.rpo {
@@ -72,13 +75,29 @@ impl Shielded {
                         self.stores.push((Lanes::touched(&access, slots), access))
                     }
                     Some(access) if access.flags.can_move() => self.pending.push(access.pointer),
-                    None if func.dfg.insts[inst].opcode() == Opcode::SelectSpectreGuard => {
-                        self.pending.push(func.dfg.first_result(inst));
+                    None if self.is_guarded(func, inst) => {
+                        self.guarded
+                            .extend(func.dfg.inst_results(inst).iter().copied());
+                        self.pending.extend(func.dfg.inst_results(inst));
                     }
                     _ => {}
                 }
             }
         }
+    }
+
+    /// Whether `inst` is a guard, or computes an address from one.
+    #[inline]
+    fn is_guarded(&self, func: &Function, inst: Inst) -> bool {
+        let data = &func.dfg.insts[inst];
+        data.opcode() == Opcode::SelectSpectreGuard
+            || !self.guarded.is_empty()
+                && Effect::of(data) == Effect::Pure
+                && func
+                    .dfg
+                    .inst_args(inst)
+                    .iter()
+                    .any(|&arg| self.guarded.contains(arg))
     }
 
     fn follow(&mut self, func: &Function, slots: &Slots, inst: Inst) {

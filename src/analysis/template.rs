@@ -11,7 +11,7 @@ use crate::budget;
 use crate::ir::effect::is_movable;
 use crate::ir::expr::definition;
 use crate::ir::target::{JUMP_BYTES, MOVE_BYTES, estimated_bytes};
-use cranelift_codegen::ir::{Function, Inst, Opcode, Value};
+use cranelift_codegen::ir::{Function, Inst, Opcode, Value, types};
 use smallvec::SmallVec;
 
 /// An operand in the shared tail.
@@ -182,14 +182,26 @@ impl Matcher<'_> {
             return None;
         }
         // A value that depends on the tail cannot be passed into it.
-        let may_pass = column
+        let is_above = column
             .iter()
             .all(|&value| self.tails.needs(value, self.length).is_none());
-        let passing_cost: i64 = MOVE_BYTES * column.len() as i64;
         let is_pure = |&inst: &Inst| is_movable(dfg, inst) && dfg.inst_results(inst).len() == 1;
+        // Back ends lower some vector and `i128` patterns only when they are whole.
+        let ty = dfg.value_type(first);
+        let is_wide = ty.is_vector() || ty.is_dynamic_vector() || ty == types::I128;
+        let may_pass = is_above
+            && !(is_wide
+                && column
+                    .iter()
+                    .any(|&value| definition(dfg, value).is_some_and(|inst| is_pure(&inst))));
+        // What stands above the tail may be above a safepoint, too.
+        let may_move = |inst: &Inst| {
+            !(is_above && self.tails.has_stack_maps) || dfg.inst_args(*inst).is_empty()
+        };
+        let passing_cost: i64 = MOVE_BYTES * column.len() as i64;
         let insts: Option<SmallVec<[Inst; 4]>> = column
             .iter()
-            .map(|&value| definition(dfg, value).filter(is_pure))
+            .map(|&value| definition(dfg, value).filter(is_pure).filter(may_move))
             .collect();
 
         let before = (

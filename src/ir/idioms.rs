@@ -9,6 +9,10 @@ use cranelift_codegen::ir::{DataFlowGraph, Value};
 
 /// `a | b` as a rotation or a byte swap.
 pub(crate) fn permutation(dfg: &DataFlowGraph, width: Width, a: Value, b: Value) -> Option<Expr> {
+    // Not every back end has the narrow forms.
+    if width < Width::W32 {
+        return None;
+    }
     if let (Expr::Binary(Ishl, x @ Var(_), Const(left)), Expr::Binary(Ushr, y, Const(right))) =
         (Expr::of(dfg, a), Expr::of(dfg, b))
         && x == y
@@ -24,11 +28,7 @@ pub(crate) fn permutation(dfg: &DataFlowGraph, width: Width, a: Value, b: Value)
     };
     let bytes = tracer.either(Var(a), Var(b))?;
     let reversed = IDENTITY.swap_bytes() >> (64 - width.bits());
-    (width > Width::W16 && bytes == reversed).then_some(Expr::Unary(
-        Bswap,
-        width,
-        Var(tracer.source?),
-    ))
+    (bytes == reversed).then_some(Expr::Unary(Bswap, width, Var(tracer.source?)))
 }
 
 /// Follows the bytes of one value. A byte of a trace is 0 for zero, or the

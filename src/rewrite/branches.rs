@@ -16,6 +16,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 pub(crate) fn run(editor: &mut Editor) {
+    branches_to_traps(editor);
     for index in 0..editor.flow.rpo.len() {
         let from = editor.flow.rpo[index];
         let branch = terminator(editor.func, from);
@@ -36,44 +37,45 @@ fn shape_brif(editor: &mut Editor, from: Block, branch: Inst, arg: Value, blocks
         })
     {
         editor.take_edge(branch, 0);
-    } else if !branch_to_trap(editor, branch, arg, blocks) {
+    } else {
         fall_into_arm(editor, from, branch, arg, blocks);
     }
 }
 
 /// Turns each branch to a block that only traps into a conditional trap.
-pub(super) fn branches_to_traps(editor: &mut Editor) {
-    for index in 0..editor.flow.rpo.len() {
-        let branch = terminator(editor.func, editor.flow.rpo[index]);
-        if let InstructionData::Brif { arg, blocks, .. } = editor.func.dfg.insts[branch] {
-            branch_to_trap(editor, branch, arg, blocks);
-        }
-    }
-}
-
+///
 /// ```text
 /// brif v0, block1, block2        trapnz v0, user1
 /// block1: trap user1        =>   jump block2
 /// ```
-fn branch_to_trap(editor: &mut Editor, branch: Inst, arg: Value, blocks: [BlockCall; 2]) -> bool {
-    for (taken, opcode) in [(0, Opcode::Trapnz), (1, Opcode::Trapz)] {
-        if let Some((trap, code)) = only_trap(
-            editor.func,
-            blocks[taken].block(&editor.func.dfg.value_lists),
-        ) && editor.allow(branch, Rewrite::BranchReshaped, |_| {
-            "one edge does nothing but trap".into()
-        }) {
-            let check = editor.insert(
-                branch,
-                InstructionData::CondTrap { opcode, arg, code },
-                types::INVALID,
-            );
-            editor.copy_srcloc(trap, check);
-            editor.set_jump(branch, blocks[1 - taken]);
-            return true;
+pub(super) fn branches_to_traps(editor: &mut Editor) {
+    for index in 0..editor.flow.rpo.len() {
+        let block = editor.flow.rpo[index];
+        let Some((trap, code)) = only_trap(editor.func, block) else {
+            continue;
+        };
+        for index in 0..editor.flow.incoming(block).len() {
+            let Edge { branch, index, .. } = editor.flow.incoming(block)[index];
+            if let InstructionData::Brif { arg, .. } = editor.func.dfg.insts[branch]
+                && editor.allow(branch, Rewrite::BranchReshaped, |_| {
+                    "one edge does nothing but trap".into()
+                })
+            {
+                let opcode = if index == 0 {
+                    Opcode::Trapnz
+                } else {
+                    Opcode::Trapz
+                };
+                let check = editor.insert(
+                    branch,
+                    InstructionData::CondTrap { opcode, arg, code },
+                    types::INVALID,
+                );
+                editor.copy_srcloc(trap, check);
+                editor.take_edge(branch, 1 - index);
+            }
         }
     }
-    false
 }
 
 fn only_trap(func: &Function, block: Block) -> Option<(Inst, TrapCode)> {
@@ -161,6 +163,9 @@ fn share_entries(editor: &mut Editor, from: Block, branch: Inst) {
         {
             let shared = editor.add_block(from);
             editor.append_jump(shared, call);
+            if editor.func.layout.is_cold(from) || editor.func.is_effectively_cold(target) {
+                editor.func.layout.set_cold(shared);
+            }
             for index in entries {
                 editor.set_edge(
                     Edge {

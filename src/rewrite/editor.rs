@@ -19,13 +19,16 @@ use cranelift_codegen::ir::{
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use smallvec::SmallVec;
+use std::cell::Cell;
+
+type Replacements = SecondaryMap<Value, Cell<PackedOption<Value>>>;
 
 /// What an editor keeps from one function to the next.
 #[derive(Default)]
 pub(crate) struct EditorState {
     pub flow: Flow,
     pub journal: Journal,
-    replacements: SecondaryMap<Value, PackedOption<Value>>,
+    replacements: Replacements,
 }
 
 pub(crate) struct Editor<'a> {
@@ -35,7 +38,7 @@ pub(crate) struct Editor<'a> {
     pub journal: &'a mut Journal,
     /// Whether the back end gets the function next, with no e-graph in between.
     pub has_last_word: bool,
-    replacements: &'a mut SecondaryMap<Value, PackedOption<Value>>,
+    replacements: &'a mut Replacements,
     /// Some instruction may still use a replaced value.
     has_stale_uses: bool,
     has_stale_flow: bool,
@@ -187,7 +190,7 @@ impl<'a> Editor<'a> {
     pub fn replace_value(&mut self, old: Value, new: Value) {
         let new = self.current(new);
         if old != new {
-            self.replacements[old] = new.into();
+            self.replacements[old] = Cell::new(new.into());
             self.has_stale_uses = true;
             self.move_labels(old, new);
         }
@@ -351,12 +354,8 @@ impl<'a> Editor<'a> {
     /// Turns `branch` into a jump along one of its edges.
     pub fn take_edge(&mut self, branch: Inst, index: u32) {
         let destination = destinations(&self.func.dfg, branch)[index as usize];
-        self.set_jump(branch, destination);
-    }
-
-    pub fn set_jump(&mut self, terminator: Inst, destination: BlockCall) {
-        self.clear_tables(terminator);
-        self.func.dfg.insts[terminator] = InstructionData::Jump {
+        self.clear_tables(branch);
+        self.func.dfg.insts[branch] = InstructionData::Jump {
             opcode: Opcode::Jump,
             destination,
         };
@@ -390,8 +389,12 @@ impl<'a> Editor<'a> {
 }
 
 #[inline]
-fn current(replacements: &SecondaryMap<Value, PackedOption<Value>>, mut value: Value) -> Value {
-    while let Some(next) = replacements[value].expand() {
+fn current(replacements: &Replacements, mut value: Value) -> Value {
+    while let Some(next) = replacements[value].get().expand() {
+        // Halves the chain, so that no use walks a long one twice.
+        if let Some(further) = replacements[next].get().expand() {
+            replacements[value].set(further.into());
+        }
         value = next;
     }
     value

@@ -18,9 +18,10 @@ use cranelift_entity::EntityRef;
 pub(crate) fn is_wanted(func: &Function, survey: Survey) -> bool {
     let types = (0..func.dfg.num_values()).map(|index| func.dfg.value_type(Value::new(index)));
     let foreign = types.filter(|&ty| ty.is_vector() || ty == types::I128);
-    survey.insts <= budget::SMALL_FUNCTION_INSTS
-        || survey.has_stack_maps
-        || foreign.count() * budget::INSTS_PER_FOREIGN_VALUE >= survey.insts
+    // It moves values across safepoints.
+    !survey.has_stack_maps
+        && (survey.insts <= budget::SMALL_FUNCTION_INSTS
+            || foreign.count() * budget::INSTS_PER_FOREIGN_VALUE >= survey.insts)
 }
 
 pub(crate) fn run(

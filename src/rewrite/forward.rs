@@ -64,7 +64,7 @@ pub(super) fn visit(
                 && let Some(value) = replace_load(walk.editor, inst, &access, &found)
             {
                 place.access.value = value;
-                walk.state.events.list[event].by_facts = found.by_facts;
+                walk.state.events.list[event].by_facts = found.by_facts || found.by_loop;
             }
         }
         Err(miss) => {
@@ -134,7 +134,7 @@ fn remove_store(walk: &mut Walk, event: usize, place: &Place, found: &Found, is_
     }) {
         walk.editor.func.layout.remove_inst(event.inst);
         event.role = Role::Read;
-        event.by_facts = found.by_facts || by_facts;
+        event.by_facts = found.by_facts || found.by_loop || by_facts;
     }
 }
 

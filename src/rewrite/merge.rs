@@ -13,6 +13,7 @@ use super::editor::Editor;
 use crate::analysis::tails::{Tail, Tails};
 use crate::analysis::template::{Slot, Template};
 use crate::ir::effect::is_movable;
+use crate::ir::survey::Survey;
 use crate::{Rewrite, budget};
 use cranelift_codegen::ir::{Block, BlockArg, Inst, Value};
 use cranelift_entity::EntitySet;
@@ -31,8 +32,8 @@ pub(crate) struct Merger {
 
 impl Merger {
     /// Says whether anything was merged.
-    pub fn run(&mut self, editor: &mut Editor, exact: bool) -> bool {
-        self.tails.compute(editor.func, editor.flow, exact);
+    pub fn run(&mut self, editor: &mut Editor, survey: Survey, exact: bool) -> bool {
+        self.tails.compute(editor.func, editor.flow, survey, exact);
         self.waiting.clear();
         self.used.clear();
         let mut merged = false;
@@ -133,6 +134,13 @@ impl Merger {
                 .overwrite_inst_values(inst, operands.into_iter());
             editor.func.layout.append_inst(inst, shared);
             built.push(inst);
+            if !is_movable(&editor.func.dfg, inst) {
+                for index in 0..editor.func.dfg.inst_results(inst).len() {
+                    let [old, new] =
+                        [step.model, inst].map(|inst| editor.func.dfg.inst_results(inst)[index]);
+                    editor.move_labels(old, new);
+                }
+            }
         }
         shared
     }

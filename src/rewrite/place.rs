@@ -53,6 +53,8 @@ pub(crate) struct Placer {
     spare_registers: u32,
     /// How many values have been lifted out of each loop, by its header.
     lifted: SecondaryMap<Block, u32>,
+    /// For each instruction, how many levels of copies it ends.
+    copy_depths: SecondaryMap<Inst, u8>,
 }
 
 /// The value being placed.
@@ -78,6 +80,7 @@ impl Placer {
         reset(&mut self.latest_use, editor.func.dfg.num_values());
         self.uses.clear();
         self.lifted.clear();
+        self.copy_depths.clear();
         self.spare_registers = placement
             .target
             .tuning()
@@ -146,6 +149,9 @@ impl Placer {
                     }
                 }
                 self.relocate(editor, subject, point);
+                if first.len() < users.len() {
+                    self.note_copy(inst, first);
+                }
             }
         }
         self.users = users;
@@ -159,11 +165,12 @@ impl Placer {
         users: &mut Vec<(Group, Inst)>,
     ) {
         let dfg = &editor.func.dfg;
+        let operands = dfg.inst_args(subject.inst);
         let mut sharing = target.tuning().sharing(subject.rebuild);
         // Rebuilding from an operand that has no other use keeps that alive instead.
         let frees_nothing = |&arg: &Value| self.mobility.is_fixed_with_one_use(arg);
         if matches!(subject.rebuild, Rebuild::Extension | Rebuild::Offset)
-            && dfg.inst_args(subject.inst).iter().any(frees_nothing)
+            && operands.iter().any(frees_nothing)
         {
             sharing = Sharing::Everywhere;
         }
@@ -175,6 +182,10 @@ impl Placer {
             let span = self.mobility.spans[user];
             let group = match sharing {
                 _ if self.mobility.has_many_operands(user) => Group::Everywhere,
+                // Otherwise every use would get its own copy of a whole chain.
+                _ if self.copy_depths[user] >= budget::REBUILD_DEPTH && !operands.is_empty() => {
+                    Group::Everywhere
+                }
                 _ if target.fuses(dfg, subject.inst, subject.value, user) => {
                     Group::Fused(span, block_of(editor, user))
                 }
@@ -284,7 +295,13 @@ impl Placer {
         }
         editor.func.layout.insert_inst(copy, point);
         self.mobility.spans[copy] = self.mobility.spans[point];
+        self.note_copy(copy, group);
         self.note_uses(editor, copy);
+    }
+
+    fn note_copy(&mut self, copy: Inst, group: &[(Group, Inst)]) {
+        let deepest = group.iter().map(|&(_, user)| self.copy_depths[user]).max();
+        self.copy_depths[copy] = deepest.unwrap_or(0).saturating_add(1);
     }
 
     fn relocate(&mut self, editor: &mut Editor, subject: Subject, mut point: Inst) {

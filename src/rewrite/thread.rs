@@ -17,18 +17,23 @@ use cranelift_codegen::ir::{Block, BlockArg, Inst, InstructionData, Opcode, Valu
 use smallvec::SmallVec;
 
 pub(crate) fn run(editor: &mut Editor, uses: &mut Uses) {
-    let mut has_uses = false;
+    let joins = editor
+        .flow
+        .rpo
+        .iter()
+        .filter(|&&block| editor.flow.incoming(block).len() > 1);
+    let mut candidates: Vec<_> = joins
+        .filter_map(|&block| Some((block, only_inst(editor, block, Opcode::Brif)?)))
+        .collect();
+    if candidates.is_empty() {
+        return;
+    }
+    // Threading adds uses, so all are judged before the first edit.
+    uses.compute(editor.func, editor.flow);
+    candidates.retain(|&(block, branch)| can_be_skipped(editor, uses, block, branch));
     // Later blocks first, so that an edge is sent to the end of a chain at once.
-    for index in (1..editor.flow.rpo.len()).rev() {
-        let block = editor.flow.rpo[index];
-        if let Some(branch) =
-            only_inst(editor, block, Opcode::Brif).filter(|_| editor.flow.incoming(block).len() > 1)
-        {
-            if !std::mem::replace(&mut has_uses, true) {
-                uses.compute(editor.func, editor.flow);
-            }
-            past_branch(editor, uses, block, branch);
-        }
+    for &(block, branch) in candidates.iter().rev() {
+        past_branch(editor, block, branch);
     }
 }
 
@@ -79,14 +84,8 @@ fn past_jump(editor: &mut Editor, block: Block, jump: Inst) {
     }
 }
 
-fn past_branch(editor: &mut Editor, uses: &Uses, block: Block, branch: Inst) {
+fn can_be_skipped(editor: &Editor, uses: &Uses, block: Block, branch: Inst) -> bool {
     let (dfg, flow) = (&editor.func.dfg, &*editor.flow);
-    let Some(condition) = selector(&dfg.insts[branch])
-        .filter(|_| dfg.inst_values(branch).count() <= budget::EDGE_ARGUMENTS)
-    else {
-        return;
-    };
-    let params = dfg.block_params(block);
     let is_local = |&param: &Value| {
         uses.of[param].count as usize
             == dfg
@@ -94,16 +93,17 @@ fn past_branch(editor: &mut Editor, uses: &Uses, block: Block, branch: Inst) {
                 .filter(|&used| used == param)
                 .count()
     };
-    // A second way into a loop would make it irreducible.
-    if !params.iter().all(is_local)
-        || flow
-            .incoming(block)
-            .iter()
-            .any(|edge| flow.is_back_edge(edge.from, block))
-    {
+    dfg.inst_values(branch).count() <= budget::EDGE_ARGUMENTS
+        && dfg.block_params(block).iter().all(is_local)
+        // A second way into a loop would make it irreducible.
+        && !flow.incoming(block).iter().any(|edge| flow.is_back_edge(edge.from, block))
+}
+
+fn past_branch(editor: &mut Editor, block: Block, branch: Inst) {
+    let Some(condition) = selector(&editor.func.dfg.insts[branch]) else {
         return;
-    }
-    for index in 0..flow.incoming(block).len() {
+    };
+    for index in 0..editor.flow.incoming(block).len() {
         let (edge, dfg) = (editor.flow.incoming(block)[index], &editor.func.dfg);
         let Some(tested) = passed_for(editor, edge, block, condition.into()).as_value() else {
             continue;

@@ -25,7 +25,7 @@ pub(crate) struct Event {
     pub role: Role,
     pub lanes: Lanes,
     pub private_slot: Option<StackSlot>,
-    /// Whether its value was found by a path fact.
+    /// Whether its value may rest on a path fact.
     pub by_facts: bool,
     /// Its place in `Events::places`, once the walk has reached it.
     place: Option<u32>,

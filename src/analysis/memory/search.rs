@@ -40,6 +40,8 @@ pub(crate) struct Found {
     pub shape: Shape,
     pub joins: Vec<Join>,
     pub by_facts: bool,
+    /// Whether it comes round a loop, whose body facts may yet rewrite.
+    pub by_loop: bool,
     /// Whether a store has written the bytes on every path.
     pub was_written: bool,
     /// A store that was passed, and the indices under which it changes nothing.
@@ -141,7 +143,11 @@ impl Search<'_> {
                 .collect();
         }
         self.joins.retain(|join| join.same_as.is_none());
-        if !self.joins.is_empty() && !self.scope.may_add_params {
+        let has_room = |join: &Join| {
+            self.scope.may_add_params
+                && func.dfg.num_block_params(join.block) < budget::EDGE_ARGUMENTS
+        };
+        if !self.joins.iter().all(has_room) {
             return Err(Miss::Unknown);
         }
         let Self {
@@ -156,6 +162,7 @@ impl Search<'_> {
             shape: self.shape.ok_or(Miss::Unknown)?,
             joins,
             by_facts,
+            by_loop: !self.loops_entered.is_empty(),
             was_written,
             harmless_store,
         })
@@ -237,7 +244,7 @@ impl Search<'_> {
             (Relation::Unrelated, _) | (_, Role::Read) => Ok(None),
             (Relation::SameOrOther(i, j), _) => {
                 self.steps = self.steps.saturating_sub(budget::STEPS_PER_HYPOTHESIS);
-let written = earlier.access.value;
+                let written = earlier.access.value;
                 match (self.before(block, index)?, self.shape) {
                     (Source::Value(held), Some(Shape::Whole)) if held == written => {
                         Ok(Some(Source::Value(held)))

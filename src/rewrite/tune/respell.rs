@@ -54,10 +54,9 @@ fn fold_offset(editor: &mut Editor, inst: Inst) {
         })
         .as_offset(Width::W64)
         && let Ok(sum) = i32::try_from((addend as i64).wrapping_add(access.offset.into()))
-        && allow(
-            editor,
-            inst,
-            "the constant in its address becomes its offset",
+        // The back end adds to it: a slot's position, or that of a second word.
+        && sum.unsigned_abs() < 1 << 30
+        && allow(editor, inst, "the constant in its address becomes its offset",
         )
         && let InstructionData::Load {
             arg: pointer,

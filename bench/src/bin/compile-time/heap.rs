@@ -40,11 +40,10 @@ pub fn table(programs: &[Program], target: Target, tally: &mut Tally) -> Result<
             instructions.to_string(),
             mebibytes(stock),
         ];
-        for key in ["prepare_speed", "prepare_size", "run"] {
-            cells.push(format!("{:.3}", ratio(peak(key)?, stock)));
-        }
+        let mut holds = true;
+for key in ["prepare_speed", "prepare_size", "run"] { let share = ratio(peak(key)?, stock); holds &= share <= LIMIT; cells.push(format!("{share:.3}")); }
         if Some(instructions) == largest {
-            let holds = ratio(peak("run")?, stock) <= LIMIT;
+            
             cells.extend([format!("{LIMIT:.2}"), tally.check(holds)]);
         }
         table.row(cells);
