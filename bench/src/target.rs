@@ -44,8 +44,13 @@ impl Target {
         flags.enable("enable_multi_ret_implicit_sret")?;
         flags.enable("preserve_frame_pointers")?;
         let mut builder = isa::lookup_by_name(self.triple())?;
-        if self == Self::X86_64 {
-            builder.enable("haswell")?;
+        match self {
+            Self::X86_64 => builder.enable("haswell")?,
+            // SQLite uses SIMD, which that back end cannot lower without them.
+            Self::Riscv64 => ["has_v", "zvl128b"]
+                .iter()
+                .try_for_each(|feature| builder.enable(feature))?,
+            _ => {}
         }
         Ok(builder.finish(settings::Flags::new(flags))?)
     }

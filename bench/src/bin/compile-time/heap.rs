@@ -41,9 +41,12 @@ pub fn table(programs: &[Program], target: Target, tally: &mut Tally) -> Result<
             mebibytes(stock),
         ];
         let mut holds = true;
-for key in ["prepare_speed", "prepare_size", "run"] { let share = ratio(peak(key)?, stock); holds &= share <= LIMIT; cells.push(format!("{share:.3}")); }
+        for key in ["prepare_speed", "prepare_size", "run"] {
+            let share = ratio(peak(key)?, stock);
+            holds &= share <= LIMIT;
+            cells.push(format!("{share:.3}"));
+        }
         if Some(instructions) == largest {
-            
             cells.extend([format!("{LIMIT:.2}"), tally.check(holds)]);
         }
         table.row(cells);
