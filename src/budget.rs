@@ -13,7 +13,7 @@ pub(crate) const ADDRESS_NODES: usize = 20;
 pub(crate) const ADDRESS_DEPTH: u32 = 6;
 
 /// Passes over the function before optimistic numbering gives up on loops.
-pub(crate) const OPTIMISTIC_ROUNDS: u32 = 24;
+pub(crate) const OPTIMISTIC_ROUNDS: u32 = 16;
 
 /// Parts of one condition that are learned from or decided.
 pub(crate) const CONDITION_PARTS: usize = 12;

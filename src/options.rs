@@ -38,7 +38,7 @@ named_enum! {
         Sweep = "sweep",
         /// Jump threading.
         Thread = "thread",
-        /// Hoisting of what both arms of a branch compute first.
+        /// Hoisting of what every arm of a branch computes first.
         Hoist = "hoist",
         /// Sharing of equal blocks and tails, under [`Goal::Size`].
         Merge = "merge",

@@ -17,7 +17,7 @@ named_enum! {
         BranchFolded = "branch_folded",
         /// A value follows from the branches and traps before it.
         PathEqual = "path_equal",
-        /// A comparison or a select was decided by path facts.
+        /// A comparison, a select or a carry was decided by path facts.
         Decided = "decided",
         /// A conditional trap can never fire.
         TrapRemoved = "trap_removed",
@@ -42,7 +42,7 @@ named_enum! {
         DeadBlock = "dead_block",
         /// The end of a block gave way to a copy shared with other blocks.
         TailMerged = "tail_merged",
-        /// An instruction that both arms of a branch began with moved above it.
+        /// An instruction that every arm of a branch began with moved above it.
         Hoisted = "hoisted",
         /// A division by a constant became a multiplication.
         DivisionExpanded = "division_expanded",

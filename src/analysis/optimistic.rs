@@ -72,7 +72,7 @@ pub(crate) struct Optimistic {
     constants: Vec<u64>,
     params: Vec<ParamState>,
     /// Splits a class of parameters by what one more edge passes.
-    splits: FxHashMap<(usize, Number), usize>,
+    splits: FxHashMap<(usize, Option<Number>), usize>,
     round: u32,
     changed: bool,
     /// Whether any number has changed in this round.
@@ -198,18 +198,25 @@ impl Optimistic {
             saw_stale_edge |= is_stale;
             for (index, arg) in edge.args(&func.dfg).enumerate() {
                 let param = params[index];
-                let number = arg.as_value().map(|arg| self.number(func, arg));
-                if number.is_none() {
+                let Some(number) = arg.as_value().map(|arg| self.number(func, arg)) else {
+                    // A `try_call`'s result or payload equals nothing else.
                     self.varying.insert(param);
-                }
-                let number = number.unwrap_or(Number::Leaf(param));
+                    self.params[index].leader = index;
+                    if may_have_twins {
+                        self.splits.insert((index, None), index);
+                    }
+                    continue;
+                };
                 let passes_itself = is_stale && number == self.number(func, param);
                 let state = &mut self.params[index];
                 if !passes_itself && *state.received.get_or_insert(number) != number {
                     self.varying.insert(param);
                 }
                 if may_have_twins {
-                    state.leader = *self.splits.entry((state.leader, number)).or_insert(index);
+                    state.leader = *self
+                        .splits
+                        .entry((state.leader, Some(number)))
+                        .or_insert(index);
                 }
             }
             if may_have_twins {

@@ -62,6 +62,22 @@ pub(crate) fn simplify(
     }
 }
 
+/// A quick guess at whether new operands give a rule a chance. It passes over
+/// the many sums that only form addresses.
+#[inline]
+pub(crate) fn may_fold_anew(dfg: &DataFlowGraph, inst: Inst) -> bool {
+    match dfg.insts[inst] {
+        InstructionData::Binary { opcode: Iadd, args } => {
+            !matches!(defining_opcode(dfg, args[0]), Some(Load | Iadd))
+        }
+        InstructionData::Binary { .. }
+        | InstructionData::Unary { .. }
+        | InstructionData::Ternary { .. }
+        | InstructionData::IntCompare { .. } => true,
+        _ => false,
+    }
+}
+
 /// A simpler value that is zero just when `value` is.
 #[inline]
 pub(crate) fn bare_condition(dfg: &DataFlowGraph, value: Value) -> Option<Value> {

@@ -5,7 +5,7 @@
 
 use crate::Rewrite;
 use crate::analysis::flow::Flow;
-use crate::ir::algebra::Simpler;
+use crate::ir::algebra::{Simpler, may_fold_anew};
 use crate::ir::control::{Edge, destinations, terminator};
 use crate::ir::expr::{Expr, Operand, extension};
 use crate::ir::width::Width;
@@ -16,8 +16,8 @@ use cranelift_codegen::ir::{
     Block, BlockArg, BlockCall, DataFlowGraph, Function, Inst, InstructionData, Opcode, Type,
     Value, ValueLabelAssignments,
 };
-use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
+use cranelift_entity::{EntitySet, SecondaryMap};
 use smallvec::SmallVec;
 use std::cell::Cell;
 
@@ -29,6 +29,7 @@ pub(crate) struct EditorState {
     pub flow: Flow,
     pub journal: Journal,
     replacements: Replacements,
+    unfolded: EntitySet<Inst>,
 }
 
 pub(crate) struct Editor<'a> {
@@ -39,6 +40,8 @@ pub(crate) struct Editor<'a> {
     /// Whether the back end gets the function next, with no e-graph in between.
     pub has_last_word: bool,
     replacements: &'a mut Replacements,
+    /// Instructions that may fold, now that `settle` has changed their operands.
+    pub unfolded: &'a mut EntitySet<Inst>,
     /// Some instruction may still use a replaced value.
     has_stale_uses: bool,
     has_stale_flow: bool,
@@ -50,13 +53,16 @@ impl<'a> Editor<'a> {
             flow,
             journal,
             replacements,
+            unfolded,
         } = state;
+        unfolded.clear();
         reset(replacements, func.dfg.num_values());
         let mut editor = Self {
             func,
             flow,
             journal,
             replacements,
+            unfolded,
             has_last_word,
             has_stale_uses: false,
             has_stale_flow: true,
@@ -102,7 +108,9 @@ impl<'a> Editor<'a> {
             while let Some(block) = next_block {
                 let mut next = self.func.layout.first_inst(block);
                 while let Some(inst) = next {
-                    self.redirect(inst);
+                    if self.redirect(inst) && may_fold_anew(&self.func.dfg, inst) {
+                        self.unfolded.insert(inst);
+                    }
                     next = self.func.layout.next_inst(inst);
                 }
                 next_block = self.func.layout.next_block(block);
@@ -295,11 +303,12 @@ impl<'a> Editor<'a> {
         self.compute(next, width, Expr::Just(Operand::Const(bits)))
     }
 
-    /// Has `inst` compute `simpler`, or removes it if that is an existing value.
+    /// Has `inst` compute `simpler`, or replaces it if that is a constant or an existing value.
     /// Says whether `inst` is still there.
     pub fn recompute(&mut self, inst: Inst, width: Width, simpler: Simpler) -> bool {
         let expr = match simpler {
-            Simpler::Plain(Expr::Just(Operand::Var(value))) => {
+            Simpler::Plain(expr @ Expr::Just(_)) => {
+                let value = self.compute(inst, width, expr);
                 self.replace_inst(inst, &[value]);
                 return false;
             }

@@ -1,7 +1,7 @@
 //! Runs Cranelift's own e-graph pass, where it pays.
 //!
 //! It knows algebra that we lack, on vectors, floats and `i128`. On large
-//! integer code it costs more time than all our stages and leaves larger code.
+//! integer code it costs much time and leaves larger code.
 
 use super::branches::branches_to_traps;
 use super::editor::Editor;

@@ -57,7 +57,10 @@ pub(super) fn visit(
     match search(walk, forwarding, block, event, &place, is_shielded) {
         Ok(found) if access.is_store() => remove_store(walk, event, &place, &found, is_shielded),
         Ok(found) => {
-            let is_cheap = !matches!(found.shape, Shape::Part { shift: 1.., .. });
+            let is_cheap = !matches!(
+                found.shape,
+                Shape::Part { shift: 1.., .. } | Shape::Element { .. }
+            );
             if (is_cheap
                 || forwarding.is_eager
                 || walk.state.events.list[event].private_slot.is_some())
@@ -149,7 +152,7 @@ fn replace_load(editor: &mut Editor, load: Inst, access: &Access, found: &Found)
             ..
         } => Rewrite::LoadJoined,
         Found {
-            shape: Shape::Part { .. },
+            shape: Shape::Part { .. } | Shape::Element { .. },
             ..
         } => Rewrite::LoadExtracted,
         _ => Rewrite::LoadForwarded,
@@ -162,6 +165,10 @@ fn replace_load(editor: &mut Editor, load: Inst, access: &Access, found: &Found)
         Shape::Part { ty, shift } => {
             let source = add_params(editor, found, ty);
             extract(editor, load, access, source, shift)
+        }
+        Shape::Element { ty, index } => {
+            let source = add_params(editor, found, ty);
+            element(editor, load, source, index)
         }
     };
     editor.replace_inst(load, &[value]);
@@ -256,6 +263,30 @@ fn extract(editor: &mut Editor, load: Inst, access: &Access, source: Value, shif
         ),
         None => bitcast(editor, load, value, wanted),
     }
+}
+
+/// A lane of a vector, or a half of an `i128`.
+fn element(editor: &mut Editor, load: Inst, arg: Value, index: u8) -> Value {
+    let ty = editor.func.dfg.value_type(arg);
+    let (data, result) = match ty.is_vector() {
+        true => (
+            InstructionData::BinaryImm8 {
+                opcode: Opcode::Extractlane,
+                arg,
+                imm: index,
+            },
+            0,
+        ),
+        false => (
+            InstructionData::Unary {
+                opcode: Opcode::Isplit,
+                arg,
+            },
+            usize::from(index),
+        ),
+    };
+    let inst = editor.insert(load, data, ty);
+    editor.func.dfg.inst_results(inst)[result]
 }
 
 fn bitcast(editor: &mut Editor, next: Inst, value: Value, ty: Type) -> Value {

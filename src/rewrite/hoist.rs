@@ -1,4 +1,4 @@
-//! Moves above a branch what both of its arms compute first.
+//! Moves above a branch what all of its arms compute first.
 //!
 //! ```text
 //! brif v0, block1, block2             v3 = load.i32 v1
@@ -6,15 +6,15 @@
 //! block2: v4 = load.i32 v1
 //! ```
 //!
-//! Both paths ran the instruction, and an effect before any other, so nothing
-//! is speculated. The two use the same operands, which therefore stand above.
+//! Every path ran the instruction, and an effect before any other, so nothing
+//! is speculated. The copies use the same operands, which therefore stand above.
 
 use super::editor::Editor;
-use crate::ir::control::terminator;
+use crate::ir::control::{destinations, selector, terminator};
 use crate::ir::effect::{has_metadata, is_movable, is_removable};
 use crate::ir::signature::Labels;
 use crate::{Goal, Rewrite, budget};
-use cranelift_codegen::ir::{Block, Function, Inst, InstructionData};
+use cranelift_codegen::ir::{Block, Function, Inst};
 use smallvec::SmallVec;
 
 type Window = SmallVec<[Inst; budget::HOIST_WINDOW]>;
@@ -29,45 +29,62 @@ impl Hoister {
         self.labels.clear();
         for index in (0..editor.flow.rpo.len()).rev() {
             let branch = terminator(editor.func, editor.flow.rpo[index]);
-            if let InstructionData::Brif { blocks, .. } = editor.func.dfg.insts[branch] {
-                let arms = blocks.map(|call| call.block(&editor.func.dfg.value_lists));
-                if arms.iter().all(|&arm| {
+            let dfg = &editor.func.dfg;
+            if selector(&dfg.insts[branch]).is_none() {
+                continue;
+            }
+            let arms = destinations(dfg, branch)
+                .iter()
+                .map(|call| call.block(&dfg.value_lists));
+            if arms.len() > 1
+                && arms.clone().all(|arm| {
                     editor.flow.incoming(arm).len() == 1 && !editor.func.layout.is_cold(arm)
-                }) {
-                    self.hoist(editor, goal, branch, arms);
-                }
+                })
+            {
+                let windows = arms.map(|arm| window(editor.func, arm)).collect();
+                self.hoist(editor, goal, branch, windows);
             }
         }
     }
 
-    fn hoist(&mut self, editor: &mut Editor, goal: Goal, branch: Inst, arms: [Block; 2]) {
-        let [mine, mut theirs] = arms.map(|arm| window(editor.func, arm));
+    fn hoist(
+        &mut self,
+        editor: &mut Editor,
+        goal: Goal,
+        branch: Inst,
+        mut windows: SmallVec<[Window; 2]>,
+    ) {
         let mut passed_effect = false;
-        for inst in mine {
+        for inst in windows.remove(0) {
             let dfg = &editor.func.dfg;
             let is_pure = is_movable(dfg, inst);
-            let candidates = match theirs
-                .iter()
-                .position(|&other| !is_pure && !is_movable(dfg, other))
-            {
-                _ if is_pure => 0..theirs.len(),
-                // A trap or a call would report the source location of one arm.
-                Some(first)
-                    if !passed_effect && (goal == Goal::Size || is_removable(dfg, inst)) =>
-                {
-                    first..first + 1
-                }
-                _ => 0..0,
+            // A trap or a call would report the source location of one arm.
+            let may_move =
+                is_pure || !passed_effect && (goal == Goal::Size || is_removable(dfg, inst));
+            let mut twin_in = |window: &Window| match is_pure {
+                true => window
+                    .iter()
+                    .position(|&other| self.are_twins(editor, inst, other)),
+                false => window
+                    .iter()
+                    .position(|&other| !is_movable(dfg, other))
+                    .filter(|&first| self.are_twins(editor, inst, window[first])),
             };
-            match { candidates }.find(|&at| self.are_twins(editor, inst, theirs[at])) {
-                Some(at)
-                    if editor.allow(theirs[at], Rewrite::Hoisted, |_| {
-                        format!("{} and {} both begin with it", arms[0], arms[1])
+            let twins: Option<SmallVec<[usize; 1]>> = windows
+                .iter()
+                .map(|window| may_move.then(|| twin_in(window))?)
+                .collect();
+            match twins {
+                Some(twins)
+                    if editor.allow(inst, Rewrite::Hoisted, |_| {
+                        "every arm of the branch begins with it".into()
                     }) =>
                 {
                     editor.func.layout.remove_inst(inst);
                     editor.func.layout.insert_inst(inst, branch);
-                    editor.replace_by_inst(theirs.remove(at), inst);
+                    for (window, at) in windows.iter_mut().zip(twins) {
+                        editor.replace_by_inst(window.remove(at), inst);
+                    }
                 }
                 _ => passed_effect |= !is_pure,
             }

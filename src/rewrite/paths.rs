@@ -26,7 +26,7 @@ use crate::ir::effect::Effect;
 use crate::ir::evaluate::evaluate;
 use crate::ir::expr::{Expr, Operand};
 use crate::ir::survey::Survey;
-use crate::ir::width::Width;
+use crate::ir::width::{Sign, Width};
 use crate::{BoundPromise, Rewrite};
 use cranelift_codegen::ir::{AliasRegion, Block, Inst, InstructionData, Opcode, Value};
 use cranelift_entity::SecondaryMap;
@@ -141,7 +141,7 @@ impl Walk<'_, '_> {
         let mut next = self.editor.func.layout.first_inst(block);
         while let Some(inst) = next {
             next = self.editor.func.layout.next_inst(inst);
-            let changed = self.editor.redirect(inst);
+            let changed = self.editor.redirect(inst) || self.editor.unfolded.contains(inst);
             if let Some(event) = events.next_if(|&event| self.state.events.list[event].inst == inst)
             {
                 if self.state.events.list[event].role != Role::Barrier {
@@ -197,7 +197,10 @@ impl Walk<'_, '_> {
 
     fn visit_value(&mut self, inst: Inst, data: &InstructionData) {
         let is_shielded = self.setting.shielded.covers(self.editor.func, inst);
-        if self.setting.uses_facts && self.decide_value(inst, data, is_shielded) {
+        if self.setting.uses_facts
+            && (self.decide_value(inst, data, is_shielded)
+                || !is_shielded && self.decide_overflow(inst, data))
+        {
             return;
         }
         let dfg = &self.editor.func.dfg;
@@ -248,6 +251,48 @@ impl Walk<'_, '_> {
             (Operand::Const(_), None) => unreachable!("only integers have constant outcomes"),
         };
         self.editor.replace_inst(inst, &[value]);
+        true
+    }
+
+    /// Says whether `inst`, an addition that reports a carry, gave way to a plain one.
+    fn decide_overflow(&mut self, inst: Inst, data: &InstructionData) -> bool {
+        let (InstructionData::IntAddTrap { args, .. }
+        | InstructionData::Binary {
+            opcode: Opcode::UaddOverflow,
+            args,
+        }) = *data
+        else {
+            return false;
+        };
+        let dfg = &self.editor.func.dfg;
+        let fits = |&width: &Width| {
+            let greatest = args.map(|arg| {
+                self.state
+                    .facts
+                    .range(dfg, width, arg)
+                    .bounds(Sign::Unsigned)
+                    .1
+            });
+            greatest[0] + greatest[1] <= width.mask().into()
+        };
+        let Some(width) = Width::of_value(dfg, args[0]).filter(fits) else {
+            return false;
+        };
+        if !self.editor.allow(inst, Rewrite::Decided, |_| {
+            "its operands are too small to carry".into()
+        }) {
+            return false;
+        }
+        let sum = self.editor.compute(
+            inst,
+            width,
+            Expr::Binary(Opcode::Iadd, Operand::Var(args[0]), Operand::Var(args[1])),
+        );
+        let results = [sum, self.editor.constant(inst, Width::W8, 0)];
+        self.editor.replace_inst(
+            inst,
+            &results[..self.editor.func.dfg.inst_results(inst).len()],
+        );
         true
     }
 

@@ -10,6 +10,8 @@ pub(crate) enum Shape {
     Whole,
     /// The bytes start `shift` bits up in a scalar of type `ty`.
     Part { ty: Type, shift: u32 },
+    /// The bytes are one lane of a vector, or one half of an `i128`, of type `ty`.
+    Element { ty: Type, index: u8 },
 }
 
 impl Shape {
@@ -33,12 +35,26 @@ impl Shape {
         if spare == 0 && ty == wanted_type && same_reading {
             return Some(Self::Whole);
         }
+        if ty.is_vector() && ty.lane_type() == wanted_type && is_plain(source) && is_plain(wanted) {
+            // Lanes lie in order of index, whatever the byte order.
+            let size = u64::from(wanted.size);
+            return distance.is_multiple_of(size).then_some(Self::Element {
+                ty,
+                index: (distance / size) as u8,
+            });
+        }
         let bytes_below = match order(source) {
             _ if spare == 0 => 0,
             Some(Endianness::Little) => distance,
             Some(Endianness::Big) => spare - distance,
             None => return None,
         };
+        if (ty, wanted_type) == (types::I128, types::I64) && is_plain(source) && is_plain(wanted) {
+            return bytes_below.is_multiple_of(8).then_some(Self::Element {
+                ty,
+                index: bytes_below as u8 / 8,
+            });
+        }
         (is_scalar(ty) && is_scalar(wanted_type)).then_some(Self::Part {
             ty,
             shift: bytes_below as u32 * 8,
