@@ -77,7 +77,8 @@ impl<'a> Machine<'a> {
             pointers: BTreeMap::new(),
         };
         let (dfg, mut block) = (&func.dfg, func.layout.entry_block().unwrap());
-        let arbitrary = |position| machine.arbitrary(position);
+        // On every fourth path all arguments are equal, so that `!=` is false too.
+        let arbitrary = |position| machine.arbitrary(position * (seed % 4));
         let mut args: Vec<u64> = (0..dfg.num_block_params(block) as u64)
             .map(arbitrary)
             .collect();
