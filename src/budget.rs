@@ -38,6 +38,10 @@ pub(crate) const CLOBBER_STEPS_PER_EDGE: usize = 32;
 pub(crate) const MEMORY_STEPS: usize = 96;
 /// What passing a store that may be to the same element takes from those.
 pub(crate) const STEPS_PER_HYPOTHESIS: usize = 8;
+/// The pipeline compares addresses of different bases only while it has credit.
+/// A success restores all of it, a failure costs some, and any other search earns 1.
+pub(crate) const ADDRESS_CREDIT: i32 = 256;
+pub(crate) const FAILED_COMPARISON_COST: i32 = 16;
 /// Nodes in one single-equivalence query.
 pub(crate) const EQUIVALENCE_NODES: usize = 48;
 /// Instructions and edges visited to show that a store is never observed.
@@ -69,7 +73,7 @@ pub(crate) const KEPT_SCRATCH_INSTS: usize = 8192;
 // Thresholds of profit, from measurement.
 
 /// Instructions up to which a function is also given to Cranelift's e-graph.
-pub(crate) const SMALL_FUNCTION_INSTS: usize = 48;
+pub(crate) const SMALL_FUNCTION_INSTS: usize = 32;
 /// The same for a larger one, if one in so many gives a vector or an `i128`.
 pub(crate) const INSTS_PER_FOREIGN_VALUE: usize = 64;
 /// Reloads that cost as much as saving and restoring one register.

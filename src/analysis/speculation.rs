@@ -11,7 +11,7 @@ use super::memory::slots::Slots;
 use crate::ir::access::Access;
 use crate::ir::effect::Effect;
 use crate::ir::expr::definition;
-use cranelift_codegen::ir::{Function, Inst, Opcode, Value};
+use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value};
 use cranelift_entity::EntitySet;
 
 #[derive(Default)]
@@ -22,7 +22,7 @@ pub(crate) struct Shielded {
     /// The memory that shielded loads read.
     lanes: Lanes,
     pending: Vec<Value>,
-    stores: Vec<(Lanes, Access)>,
+    stores: Vec<Inst>,
 }
 
 impl Shielded {
@@ -33,7 +33,7 @@ impl Shielded {
         slots: &Slots,
         inputs: &mut ParamInputs,
     ) {
-        self.find_roots(func, flow, slots);
+        self.find_roots(func, flow);
         let mut has_inputs = false;
         // Each further round follows a new lane, and there are only 64.
         while !self.pending.is_empty() {
@@ -54,50 +54,53 @@ impl Shielded {
                     }
                 }
             }
-            for (_, store) in self
-                .stores
-                .extract_if(.., |(lanes, _)| lanes.meets(self.lanes))
-            {
-                self.pending.extend([store.value, store.pointer]);
+            if self.lanes != Lanes::NONE {
+                self.stores.retain(|&inst| {
+                    let feeding = Access::of(&func.dfg, inst)
+                        .filter(|store| Lanes::touched(store, slots).meets(self.lanes));
+                    self.pending.extend(
+                        feeding
+                            .iter()
+                            .flat_map(|store| [store.value, store.pointer]),
+                    );
+                    feeding.is_none()
+                });
             }
         }
     }
 
-    fn find_roots(&mut self, func: &Function, flow: &Flow, slots: &Slots) {
+    fn find_roots(&mut self, func: &Function, flow: &Flow) {
         self.values.clear();
         self.guarded.clear();
         self.stores.clear();
         self.lanes = Lanes::NONE;
+        let dfg = &func.dfg;
+        let mut saw_guard = false;
         for &block in &flow.rpo {
             for inst in func.layout.block_insts(block) {
-                match Access::of(&func.dfg, inst) {
-                    Some(access) if access.is_store() => {
-                        self.stores.push((Lanes::touched(&access, slots), access))
+                let data = &dfg.insts[inst];
+                let is_guard = data.opcode() == Opcode::SelectSpectreGuard;
+                let uses_guard = || {
+                    Effect::of(data) == Effect::Pure
+                        && dfg
+                            .inst_args(inst)
+                            .iter()
+                            .any(|&arg| self.guarded.contains(arg))
+                };
+                match *data {
+                    InstructionData::Store { .. } => self.stores.push(inst),
+                    InstructionData::Load { flags, arg, .. } if dfg.mem_flags[flags].can_move() => {
+                        self.pending.push(arg)
                     }
-                    Some(access) if access.flags.can_move() => self.pending.push(access.pointer),
-                    None if self.is_guarded(func, inst) => {
-                        self.guarded
-                            .extend(func.dfg.inst_results(inst).iter().copied());
-                        self.pending.extend(func.dfg.inst_results(inst));
+                    _ if is_guard || saw_guard && uses_guard() => {
+                        saw_guard = true;
+                        self.guarded.extend(dfg.inst_results(inst).iter().copied());
+                        self.pending.extend(dfg.inst_results(inst));
                     }
                     _ => {}
                 }
             }
         }
-    }
-
-    /// Whether `inst` is a guard, or computes an address from one.
-    #[inline]
-    fn is_guarded(&self, func: &Function, inst: Inst) -> bool {
-        let data = &func.dfg.insts[inst];
-        data.opcode() == Opcode::SelectSpectreGuard
-            || !self.guarded.is_empty()
-                && Effect::of(data) == Effect::Pure
-                && func
-                    .dfg
-                    .inst_args(inst)
-                    .iter()
-                    .any(|&arg| self.guarded.contains(arg))
     }
 
     fn follow(&mut self, func: &Function, slots: &Slots, inst: Inst) {

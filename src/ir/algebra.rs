@@ -198,8 +198,7 @@ impl Rules<'_> {
         if let (Some((_, outer)), Some((y, addend))) =
             (whole.as_offset(width), inner.as_offset(width))
         {
-            let opens_frame =
-                self.keeps_frames && op == Iadd && matches!(inner, Expr::Binary(Isub, ..));
+            let opens_frame = self.keeps_frames && matches!(inner, Expr::Binary(Isub, ..));
             return plain(Iadd, Var(y), outer.wrapping_add(addend)).filter(|_| !opens_frame);
         }
         if let (Some((_, outer)), Some((y, factor))) =

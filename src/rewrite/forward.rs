@@ -76,8 +76,10 @@ pub(super) fn visit(
                 .stats
                 .record_cuts(u64::from(matches!(miss, Miss::OverBudget)));
             if walk.editor.journal.explains() && !access.is_store() {
+                let credit = walk.credit;
                 let by_facts =
                     is_shielded && search(walk, forwarding, block, event, &place, false).is_ok();
+                walk.credit = credit;
                 explain(walk, event, &place, miss, by_facts);
             }
         }
@@ -95,7 +97,10 @@ fn search(
 ) -> Result<Found, Miss> {
     let state = &mut *walk.state;
     let is_private = state.events.list[event].private_slot.is_some();
+    let mut compared = false;
     let scope = Scope {
+        may_compare: forwarding.is_eager || is_private || walk.credit > 0,
+        compared: &mut compared,
         func: walk.editor.func,
         flow: walk.editor.flow,
         events: &state.events,
@@ -106,7 +111,13 @@ fn search(
         may_add_params: !place.access.is_store() && (forwarding.is_eager || is_private),
         native_order: forwarding.native_order,
     };
-    search::find(scope, block, event, place)
+    let outcome = search::find(scope, block, event, place);
+    walk.credit = match (compared, &outcome) {
+        (true, Ok(_)) => budget::ADDRESS_CREDIT,
+        (true, Err(_)) => walk.credit.max(0) - budget::FAILED_COMPARISON_COST,
+        (false, _) => budget::ADDRESS_CREDIT.min(walk.credit + 1),
+    };
+    outcome
 }
 
 fn remove_store(walk: &mut Walk, event: usize, place: &Place, found: &Found, is_shielded: bool) {

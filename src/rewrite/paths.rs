@@ -27,7 +27,7 @@ use crate::ir::evaluate::evaluate;
 use crate::ir::expr::{Expr, Operand};
 use crate::ir::survey::Survey;
 use crate::ir::width::{Sign, Width};
-use crate::{BoundPromise, Rewrite};
+use crate::{BoundPromise, Rewrite, budget};
 use cranelift_codegen::ir::{AliasRegion, Block, Inst, InstructionData, Opcode, Value};
 use cranelift_entity::SecondaryMap;
 
@@ -60,6 +60,8 @@ pub(super) struct Walk<'a, 'f> {
     pub setting: &'a Setting<'a>,
     /// A comparison that the facts left open, with none learned since.
     undecided: Option<Value>,
+    /// What may yet be spent on comparing addresses whose bases differ.
+    pub credit: i32,
 }
 
 pub(crate) fn run(editor: &mut Editor, state: &mut PathState, setting: &Setting) {
@@ -82,6 +84,7 @@ pub(crate) fn run(editor: &mut Editor, state: &mut PathState, setting: &Setting)
         state,
         setting,
         undecided: None,
+        credit: budget::ADDRESS_CREDIT,
     };
     for index in 0..walk.editor.flow.preorder.len() {
         let block = walk.editor.flow.preorder[index];
@@ -123,7 +126,10 @@ impl Walk<'_, '_> {
         else {
             return false;
         };
-        if self.setting.uses_facts && entries.clone().all(|edge| edge.from == idom) {
+        // A block that ends in a trap has little to decide, and there may be one for each check.
+        let only_traps = func.layout.is_cold(block)
+            && func.dfg.insts[terminator(func, block)].opcode() == Opcode::Trap;
+        if self.setting.uses_facts && !only_traps && entries.clone().all(|edge| edge.from == idom) {
             match entries.clone().nth(1) {
                 None => facts.assume_edge(&func.dfg, first),
                 Some(_) => facts.assume_entries(&func.dfg, entries),

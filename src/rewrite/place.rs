@@ -20,7 +20,7 @@ use crate::ir::expr::constant;
 use crate::ir::target::{Rebuild, Sharing, Target};
 use crate::tables::reset;
 use crate::{Rewrite, budget};
-use cranelift_codegen::ir::{Block, Inst, Value};
+use cranelift_codegen::ir::{Block, Inst, InstructionData, Value};
 use cranelift_entity::SecondaryMap;
 
 /// Uses that one copy serves.
@@ -30,6 +30,8 @@ enum Group {
     Span(Span),
     Block(Span, Block),
     Alone(Inst),
+    /// Users that take a constant as an immediate, so that it costs nothing anywhere.
+    Immediate,
     /// Users that absorb the value. Their copy takes no register, and is shared
     /// because the back end fuses a load with a store only at one address value.
     Fused(Span, Block),
@@ -187,7 +189,10 @@ impl Placer {
                     Group::Everywhere
                 }
                 _ if target.fuses(dfg, subject.inst, subject.value, user) => {
-                    Group::Fused(span, block_of(editor, user))
+                    match dfg.insts[subject.inst] {
+                        InstructionData::UnaryImm { .. } => Group::Immediate,
+                        _ => Group::Fused(span, block_of(editor, user)),
+                    }
                 }
                 Sharing::Everywhere => Group::Everywhere,
                 Sharing::WithinSpan => Group::Span(span),
@@ -218,7 +223,7 @@ impl Placer {
         let latest = group[1..]
             .iter()
             .fold(first, |point, &(_, user)| meet(editor, point, user));
-        if matches!(kind, Group::Fused(..)) || subject.rebuild == Rebuild::Free {
+        if matches!(kind, Group::Fused(..) | Group::Immediate) || subject.rebuild == Rebuild::Free {
             return latest;
         }
         let point = self.leave_loops(editor, placement, subject, kind, latest);

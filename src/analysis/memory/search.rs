@@ -67,6 +67,9 @@ pub(crate) struct Scope<'a> {
     /// The access feeds a Spectre guard, so no earlier path fact may reach it.
     pub is_shielded: bool,
     pub may_add_params: bool,
+    /// Whether addresses of different bases may be compared, and whether any were.
+    pub may_compare: bool,
+    pub compared: &'a mut bool,
     pub native_order: Option<Endianness>,
 }
 
@@ -289,6 +292,10 @@ impl Search<'_> {
         if role == Role::Read {
             return Relation::Unrelated;
         }
+        if !self.scope.may_compare {
+            return Relation::Clobbers;
+        }
+        *self.scope.compared = true;
         let mut plain = Indices { dfg, facts: None };
         let Some(difference) = plain.difference(&wanted.address, &earlier.address) else {
             let apart = wanted.address.is_inside_slot(func, sizes.0)
