@@ -26,7 +26,7 @@ named_enum! {
         /// A load was forwarded past a store that writes the same value
         /// whenever it writes the same element.
         LoadPastSameValue = "load_past_same_value",
-        /// A load gave way to part of a wider or differently typed value.
+        /// A load gave way to part of another value, or to two narrower ones.
         LoadExtracted = "load_extracted",
         /// A load gave way to a new block parameter.
         LoadJoined = "load_joined",

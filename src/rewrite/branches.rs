@@ -152,11 +152,8 @@ fn share_entries(editor: &mut Editor, from: Block, branch: Inst) {
         groups[group].1.push(index);
     }
     for (call, entries) in groups {
-        let pool = &editor.func.dfg.value_lists;
-        let target = call.block(pool);
-        let needs_moves = call.len(pool) > 0 || editor.flow.incoming(target).len() > entries.len();
+        let target = call.block(&editor.func.dfg.value_lists);
         if entries.len() > 1
-            && needs_moves
             && editor.allow(branch, Rewrite::BranchReshaped, |_| {
                 format!("its entries for {target} share one edge")
             })

@@ -11,6 +11,7 @@
 //! cannot trap.
 
 use super::editor::Editor;
+use super::extract::build;
 use super::paths::{SHIELDED, Walk};
 use crate::analysis::memory::events::{Place, Role};
 use crate::analysis::memory::observers::possible_trap;
@@ -18,13 +19,10 @@ use crate::analysis::memory::search::{self, Found, Miss, Scope, Source};
 use crate::analysis::memory::shape::Shape;
 use crate::ir::access::Access;
 use crate::ir::address::Sum;
-use crate::ir::expr::{Expr, Operand, extension};
+use crate::ir::expr::{Expr, Operand};
 use crate::ir::width::Width;
 use crate::{Rewrite, budget};
-use cranelift_codegen::ir::{
-    Block, Endianness, Function, Inst, InstructionData, MemFlagsData, Opcode, Type, Value,
-};
-use smallvec::SmallVec;
+use cranelift_codegen::ir::{Block, Endianness, Function, Inst, Opcode, Value};
 
 /// How far forwarding goes.
 #[derive(Clone, Copy)]
@@ -54,53 +52,125 @@ pub(super) fn visit(
             .covers_store(walk.state.events.list[event].lanes),
         false => walk.setting.shielded.covers(walk.editor.func, inst),
     };
-    match search(walk, forwarding, block, event, &place, is_shielded) {
-        Ok(found) if access.is_store() => remove_store(walk, event, &place, &found, is_shielded),
-        Ok(found) => {
-            let is_cheap = !matches!(
-                found.shape,
-                Shape::Part { shift: 1.., .. } | Shape::Element { .. }
-            );
-            if (is_cheap
-                || forwarding.is_eager
-                || walk.state.events.list[event].private_slot.is_some())
-                && let Some(value) = replace_load(walk.editor, inst, &access, &found)
-            {
-                place.access.value = value;
-                walk.state.events.list[event].by_facts = found.by_facts || found.by_loop;
-            }
+    let is_eager = forwarding.is_eager || walk.state.events.list[event].private_slot.is_some();
+    let query = Query {
+        forwarding: Forwarding {
+            is_eager,
+            ..forwarding
+        },
+        block,
+        event,
+        is_shielded,
+    };
+    if access.is_store() {
+        if let Ok(found) = search(walk, query, &place) {
+            remove_store(walk, event, &place, &found, is_shielded);
         }
-        Err(miss) => {
-            walk.editor
-                .journal
-                .stats
-                .record_cuts(u64::from(matches!(miss, Miss::OverBudget)));
-            if walk.editor.journal.explains() && !access.is_store() {
-                let credit = walk.credit;
-                let by_facts =
-                    is_shielded && search(walk, forwarding, block, event, &place, false).is_ok();
-                walk.credit = credit;
-                explain(walk, event, &place, miss, by_facts);
-            }
-        }
+    } else if let Some((value, by_facts)) = forward(walk, query, inst, &place) {
+        place.access.value = value;
+        walk.state.events.list[event].by_facts = by_facts;
     }
     walk.state.events.settle(event, place);
 }
 
-fn search(
-    walk: &mut Walk,
+/// Which access is asked about, and what may be used to answer.
+#[derive(Clone, Copy)]
+struct Query {
     forwarding: Forwarding,
     block: Block,
     event: usize,
-    place: &Place,
     is_shielded: bool,
-) -> Result<Found, Miss> {
+}
+
+/// Returns what replaced `load`, and whether that may rest on a path fact.
+fn forward(walk: &mut Walk, query: Query, load: Inst, place: &Place) -> Option<(Value, bool)> {
+    let miss = match search(walk, query, place) {
+        Ok(found) => {
+            let is_cheap = matches!(found.shape, Shape::Whole | Shape::Part { shift: 0, .. });
+            let value = (is_cheap || query.forwarding.is_eager)
+                .then(|| replace_load(walk.editor, load, &place.access, &found))??;
+            return Some((value, found.by_facts || found.by_loop));
+        }
+        Err(miss) => miss,
+    };
+    if matches!(miss, Miss::Overlapped(_))
+        && query.forwarding.is_eager
+        && let Some(replacement) = forward_halves(walk, query, load, place)
+    {
+        return Some(replacement);
+    }
+    if walk.editor.journal.explains() {
+        let credit = walk.credit;
+        let unshielded = Query {
+            is_shielded: false,
+            ..query
+        };
+        let by_facts = query.is_shielded && search(walk, unshielded, place).is_ok();
+        walk.credit = credit;
+        explain(walk, query.event, place, miss, by_facts);
+    }
+    None
+}
+
+/// Puts an integer together from what its two halves hold.
+fn forward_halves(
+    walk: &mut Walk,
+    query: Query,
+    load: Inst,
+    place: &Place,
+) -> Option<(Value, bool)> {
+    let access = &place.access;
+    let width = Width::of_value(&walk.editor.func.dfg, access.value)?;
+    let order = access
+        .flags
+        .explicit_endianness()
+        .or(query.forwarding.native_order)?;
+    let mut halves = place.halves()?;
+    if order == Endianness::Big {
+        halves.reverse();
+    }
+    let found = [
+        search(walk, query, &halves[0]).ok()?,
+        search(walk, query, &halves[1]).ok()?,
+    ];
+    let editor = &mut *walk.editor;
+    if !editor.allow(load, Rewrite::LoadExtracted, |_| {
+        format!("{} is put together from what its halves hold", access.value)
+    }) {
+        return None;
+    }
+    let [low, high] =
+        [0, 1].map(|half| Operand::Var(build(editor, load, &halves[half].access, &found[half])));
+    let raised = editor.compute(
+        load,
+        width,
+        Expr::Binary(
+            Opcode::Ishl,
+            high,
+            Operand::Const((width.bits() / 2).into()),
+        ),
+    );
+    let value = editor.compute(
+        load,
+        width,
+        Expr::Binary(Opcode::Bor, low, Operand::Var(raised)),
+    );
+    editor.replace_inst(load, &[value]);
+    Some((
+        value,
+        found.iter().any(|found| found.by_facts || found.by_loop),
+    ))
+}
+
+fn search(walk: &mut Walk, query: Query, place: &Place) -> Result<Found, Miss> {
+    let Query {
+        forwarding,
+        is_shielded,
+        ..
+    } = query;
     let state = &mut *walk.state;
-    let is_private = state.events.list[event].private_slot.is_some();
     let mut compared = false;
     let scope = Scope {
-        may_compare: forwarding.is_eager || is_private || walk.credit > 0,
-        compared: &mut compared,
         func: walk.editor.func,
         flow: walk.editor.flow,
         events: &state.events,
@@ -108,15 +178,21 @@ fn search(
         hypothesis: &mut state.hypothesis,
         facts: (walk.setting.uses_facts && !is_shielded).then_some(&mut state.facts),
         is_shielded,
-        may_add_params: !place.access.is_store() && (forwarding.is_eager || is_private),
+        may_add_params: forwarding.is_eager && !place.access.is_store(),
+        may_compare: forwarding.is_eager || walk.credit > 0,
+        compared: &mut compared,
         native_order: forwarding.native_order,
     };
-    let outcome = search::find(scope, block, event, place);
+    let outcome = search::find(scope, query.block, query.event, place);
     walk.credit = match (compared, &outcome) {
         (true, Ok(_)) => budget::ADDRESS_CREDIT,
         (true, Err(_)) => walk.credit.max(0) - budget::FAILED_COMPARISON_COST,
         (false, _) => budget::ADDRESS_CREDIT.min(walk.credit + 1),
     };
+    walk.editor
+        .journal
+        .stats
+        .record_cuts(matches!(outcome, Err(Miss::OverBudget)).into());
     outcome
 }
 
@@ -171,17 +247,7 @@ fn replace_load(editor: &mut Editor, load: Inst, access: &Access, found: &Found)
     if !editor.allow(load, rewrite, |func| reason(func, access, found)) {
         return None;
     }
-    let value = match found.shape {
-        Shape::Whole => add_params(editor, found, editor.func.dfg.value_type(access.value)),
-        Shape::Part { ty, shift } => {
-            let source = add_params(editor, found, ty);
-            extract(editor, load, access, source, shift)
-        }
-        Shape::Element { ty, index } => {
-            let source = add_params(editor, found, ty);
-            element(editor, load, source, index)
-        }
-    };
+    let value = build(editor, load, access, found);
     editor.replace_inst(load, &[value]);
     Some(value)
 }
@@ -212,115 +278,6 @@ fn reason(func: &Function, access: &Access, found: &Found) -> String {
     format!("{loaded} = {part}{source}: {why}")
 }
 
-/// Adds the planned parameters, and returns the value that holds the bytes.
-fn add_params(editor: &mut Editor, found: &Found, ty: Type) -> Value {
-    let params: SmallVec<[Value; 4]> = found
-        .joins
-        .iter()
-        .map(|join| editor.func.dfg.append_block_param(join.block, ty))
-        .collect();
-    let value_of = |editor: &Editor, source| match source {
-        Source::Value(value) => editor.current(value),
-        Source::Param(block) => {
-            params[found
-                .joins
-                .iter()
-                .take_while(|join| join.block != block)
-                .count()]
-        }
-    };
-    for join in &found.joins {
-        for (index, &input) in join.inputs.iter().enumerate() {
-            let edge = editor.flow.incoming(join.block)[index];
-            editor.append_arg(edge, value_of(editor, input));
-        }
-    }
-    value_of(editor, found.source)
-}
-
-/// Computes what `load` reads from the bytes `shift` bits up in `source`.
-fn extract(editor: &mut Editor, load: Inst, access: &Access, source: Value, shift: u32) -> Value {
-    let dfg = &editor.func.dfg;
-    let wanted = dfg.value_type(access.value);
-    let width_of = |bytes| Width::of_bytes(bytes).expect("a part is cut from a scalar");
-    let (from, size) = (
-        width_of(dfg.value_type(source).bytes()),
-        width_of(access.size),
-    );
-    let mut value = bitcast(editor, load, source, from.ty());
-    if shift > 0 {
-        value = editor.compute(
-            load,
-            from,
-            Expr::Binary(
-                Opcode::Ushr,
-                Operand::Var(value),
-                Operand::Const(shift.into()),
-            ),
-        );
-    }
-    if size < from {
-        value = editor.compute(
-            load,
-            size,
-            Expr::Unary(Opcode::Ireduce, from, Operand::Var(value)),
-        );
-    }
-    match Access::extension_of(access.opcode) {
-        Some((sign, _)) => editor.compute(
-            load,
-            width_of(wanted.bytes()),
-            Expr::Unary(extension(sign), size, Operand::Var(value)),
-        ),
-        None => bitcast(editor, load, value, wanted),
-    }
-}
-
-/// A lane of a vector, or a half of an `i128`.
-fn element(editor: &mut Editor, load: Inst, arg: Value, index: u8) -> Value {
-    let ty = editor.func.dfg.value_type(arg);
-    let (data, result) = match ty.is_vector() {
-        true => (
-            InstructionData::BinaryImm8 {
-                opcode: Opcode::Extractlane,
-                arg,
-                imm: index,
-            },
-            0,
-        ),
-        false => (
-            InstructionData::Unary {
-                opcode: Opcode::Isplit,
-                arg,
-            },
-            usize::from(index),
-        ),
-    };
-    let inst = editor.insert(load, data, ty);
-    editor.func.dfg.inst_results(inst)[result]
-}
-
-fn bitcast(editor: &mut Editor, next: Inst, value: Value, ty: Type) -> Value {
-    if editor.func.dfg.value_type(value) == ty {
-        return value;
-    }
-    let flags = editor
-        .func
-        .dfg
-        .mem_flags
-        .insert_unchecked(MemFlagsData::new());
-    let inst = editor.insert(
-        next,
-        InstructionData::LoadNoOffset {
-            opcode: Opcode::Bitcast,
-            flags,
-            arg: value,
-        },
-        ty,
-    );
-    editor.func.dfg.first_result(inst)
-}
-
 /// Says why a load had to stay, if its address was accessed shortly before.
 fn explain(walk: &mut Walk, event: usize, place: &Place, miss: Miss, by_facts: bool) {
     let (func, events) = (&*walk.editor.func, &walk.state.events);
@@ -339,7 +296,7 @@ fn explain(walk: &mut Walk, event: usize, place: &Place, miss: Miss, by_facts: b
         .journal
         .keep(func, events.list[event].inst, || match miss {
             _ if by_facts => SHIELDED.into(),
-            Miss::Clobbered(inst) => format!(
+            Miss::Clobbered(inst) | Miss::Overlapped(inst) => format!(
                 "these bytes held {held}, but `{}` may have changed them",
                 func.dfg.display_inst(inst)
             ),

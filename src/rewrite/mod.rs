@@ -4,6 +4,7 @@ pub(crate) mod branches;
 pub(crate) mod dead_stores;
 pub(crate) mod editor;
 pub(crate) mod egraph;
+mod extract;
 pub(crate) mod fold;
 mod forward;
 pub(crate) mod hoist;

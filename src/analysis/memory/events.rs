@@ -7,7 +7,7 @@ use crate::ir::access::Access;
 use crate::ir::address::Sum;
 use crate::ir::effect::Effect;
 use crate::tables::reset;
-use cranelift_codegen::ir::{Block, Function, Inst, StackSlot};
+use cranelift_codegen::ir::{Block, Function, Inst, Opcode, StackSlot};
 use cranelift_entity::SecondaryMap;
 use std::ops::Range;
 
@@ -52,6 +52,30 @@ impl Place {
             address: Sum::of_access(&func.dfg, &access),
             access,
         })
+    }
+
+    /// For a plain load: zero-extending loads of its first and its second half.
+    pub fn halves(&self) -> Option<[Self; 2]> {
+        let opcode = match (self.access.opcode, self.access.size) {
+            (Opcode::Load, 2) => Opcode::Uload8,
+            (Opcode::Load, 4) => Opcode::Uload16,
+            (Opcode::Load, 8) => Opcode::Uload32,
+            _ => return None,
+        };
+        let size = self.access.size / 2;
+        let first = Self {
+            access: Access {
+                opcode,
+                size,
+                ..self.access
+            },
+            address: self.address.clone(),
+        };
+        let mut second = first.clone();
+        second.access.offset = first.access.offset.checked_add(size as i32)?;
+        second.address.offset =
+            first.address.offset.wrapping_add(size.into()) & first.address.width.mask();
+        Some([first, second])
     }
 }
 

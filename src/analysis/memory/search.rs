@@ -52,6 +52,8 @@ pub(crate) struct Found {
 #[derive(Clone, Copy)]
 pub(crate) enum Miss {
     Clobbered(Inst),
+    /// A store at a known distance wrote some of the bytes.
+    Overlapped(Inst),
     Unknown,
     OverBudget,
 }
@@ -79,6 +81,8 @@ enum Relation {
     Covers(Shape),
     /// It is this element or another, and these are equal if it is this one.
     SameOrOther(Value, Value),
+    /// It touches some of the bytes, or holds them in a form of no use.
+    Overlaps,
     Clobbers,
 }
 
@@ -265,6 +269,7 @@ impl Search<'_> {
                     _ => Err(clobbered),
                 }
             }
+            (Relation::Overlaps, _) => Err(Miss::Overlapped(event.inst)),
             (Relation::Covers(_) | Relation::Clobbers, _) => Err(clobbered),
         }
     }
@@ -383,7 +388,7 @@ impl Search<'_> {
             distance,
             self.scope.native_order,
         )
-        .map_or(Relation::Clobbers, Relation::Covers)
+        .map_or(Relation::Overlaps, Relation::Covers)
     }
 
     fn join(&mut self, block: Block) -> Result<Source, Miss> {

@@ -147,6 +147,36 @@ impl Generator<'_> {
             .return_call(func_ref(Callee::Successor), &arguments);
     }
 
+    /// A loop whose back edge is a call: one parameter gets the result, and
+    /// another what the first held before.
+    pub(super) fn call_as_back_edge(&mut self) {
+        let (header, latch, exit) = (self.block(), self.block(), self.block());
+        let [left, current, previous] =
+            [I64; 3].map(|ty| self.pos.func.dfg.append_block_param(header, ty));
+        let (rounds, start) = (self.constant(I64, 2), self.operand(I64));
+        let arguments = self.arguments();
+        self.pos
+            .ins()
+            .jump(header, &[rounds, start, start].map(BlockArg::Value));
+        self.enter(header);
+        self.pos.ins().brif(left, latch, &[], exit, &[]);
+        self.enter(latch);
+        let fewer = self.pos.ins().iadd_imm_s(left, -1);
+        let passed = [fewer.into(), BlockArg::TryCallRet(0), current.into()];
+        let risky = func_ref(Callee::Risky);
+        let dfg = &mut self.pos.func.dfg;
+        let (again, caught) = (dfg.block_call(header, &passed), dfg.block_call(exit, &[]));
+        let table = ExceptionTableData::new(
+            dfg.ext_funcs[risky].signature,
+            again,
+            [ExceptionTableItem::Default(caught)],
+        );
+        let table = dfg.exception_tables.push(table);
+        self.pos.ins().try_call(risky, &arguments, table);
+        self.enter(exit);
+        self.observe(previous);
+    }
+
     /// A call whose normal and exceptional edges may share their blocks.
     pub(super) fn try_call(&mut self) {
         let arguments = self.arguments();

@@ -85,6 +85,7 @@ const STATEMENTS: &[(Statement, usize, bool)] = &[
     (|g| g.branch_on_flag(), 2, true),
     (|g| g.switch(), 2, true),
     (|g| g.try_call(), 1, true),
+    (|g| g.call_as_back_edge(), 1, true),
     (|g| g.counted_loop(), 4, true),
     (|g| g.tangle(), 1, true),
 ];
