@@ -1,5 +1,6 @@
 //! Measures the congruence-closure library against egg and hash-consing, and checks it against z3.
 
+mod corpus_graphs;
 mod engines;
 mod meter;
 mod pass_like;
@@ -16,7 +17,7 @@ use std::process::ExitCode;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Part {
-    /// Partition against hash-consing, and the on-line closure, on graphs like the pass's.
+    /// Partition against hash-consing, and the on-line closure, on the corpus.
     Pass,
     /// The Boolean theory of three variables, from its axioms.
     Boolean,
@@ -42,7 +43,7 @@ struct Arguments {
     engine: Option<engines::Engine>,
     #[arg(long, hide = true)]
     problem: Option<PathBuf>,
-    /// Runs one job on the pass-like graphs, in this process.
+    /// Runs one job on a file of graphs, in this process.
     #[arg(long, hide = true)]
     job: Option<pass_like::Job>,
     #[arg(long, hide = true, default_value_t = 1)]
@@ -55,8 +56,8 @@ fn main() -> Result<ExitCode> {
         versus_egg::child(engine, problem)?;
         return Ok(ExitCode::SUCCESS);
     }
-    if let Some(job) = arguments.job {
-        pass_like::child(job, arguments.rounds);
+    if let (Some(job), Some(problem)) = (arguments.job, &arguments.problem) {
+        pass_like::child(job, arguments.rounds, problem)?;
         return Ok(ExitCode::SUCCESS);
     }
     let mut tally = Tally::default();

@@ -1,20 +1,19 @@
-//! The algorithms that the pass calls, on many small graphs like those of compiled functions.
+//! The algorithms that the pass calls, on the graphs of the corpus.
 
-use crate::meter::{self, name};
+use crate::corpus_graphs::{self, COMMUTATIVE};
+use crate::meter::name;
 use anyhow::{Result, ensure};
 use clif_gvn::congruence::{Graph, Label, Node, OnlineClosure, Partition};
 use clif_gvn_bench::{child, figures::Tally, instructions::Counter, table::Table};
-use fastrand::Rng;
+
 use hashbrown::{HashTable, hash_table::Entry};
 use rustc_hash::FxHasher;
 use std::hash::Hasher;
 use std::hint::black_box;
+use std::path::Path;
+use std::time::Instant;
 
-const GRAPHS: usize = 1000;
-/// Labels below this are commutative.
-const COMMUTATIVE: u32 = 3;
-/// Labels from this on are constants.
-const OPERATORS: u32 = 24;
+const GRAPHS_PER_BATCH: usize = 8;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum Job {
@@ -22,53 +21,8 @@ pub enum Job {
     HashConsing,
     /// Adds each node to an on-line closure.
     Add,
-    /// The same, and after each node a mark, a merge with the constant zero, and an undo.
+    /// The same, and after each node a mark, a merge with a constant, and an undo.
     AddMergeUndo,
-}
-
-/// A third variables and a sixth constants. Of the rest, a sixth repeat an earlier operation, and
-/// most operands are recent, though some are the function's first values.
-fn function(rng: &mut Rng) -> Graph {
-    let mut graph = Graph::default();
-    let size = (16.0 * 256f64.powf(rng.f64())) as u32;
-    graph.add_variable();
-    for len in 1..size {
-        let operand = |rng: &mut Rng| {
-            Node::from_u32(match rng.u8(..10) {
-                0 => rng.u32(..len.min(4)),
-                1 | 2 => rng.u32(..len),
-                _ => len - 1 - rng.u32(..len.min(4)),
-            })
-        };
-        let earlier = Node::from_u32(rng.u32(len.saturating_sub(50)..len));
-        let (label, successors) = match (rng.u8(..12), graph.label(earlier)) {
-            (0..4, _) => {
-                graph.add_variable();
-                continue;
-            }
-            (4 | 5, _) => (OPERATORS + rng.u32(..64).min(rng.u32(..64)), Vec::new()),
-            (6, Some(label)) => (label.as_u32(), graph.successors(earlier).to_vec()),
-            _ => {
-                let label = rng.u32(..OPERATORS).min(rng.u32(..OPERATORS));
-                let arity = if label < COMMUTATIVE {
-                    2
-                } else {
-                    [1, 2, 2, 2, 1, 3][label as usize % 6]
-                };
-                (label, (0..arity).map(|_| operand(rng)).collect())
-            }
-        };
-        match label < COMMUTATIVE {
-            true => graph.add_unordered(Label::from_u32(label), &successors),
-            false => graph.add(Label::from_u32(label), &successors),
-        };
-    }
-    graph
-}
-
-fn functions() -> Vec<Graph> {
-    let rng = &mut Rng::with_seed(1);
-    (0..GRAPHS).map(|_| function(rng)).collect()
 }
 
 /// One pass with a reused SwissTable of node numbers and the Fx hash. No key is allocated.
@@ -80,6 +34,10 @@ struct HashConsing {
 
 impl HashConsing {
     fn run(&mut self, graph: &Graph) -> &[Node] {
+        // Clearing costs the table's capacity, so a large one is not kept for small graphs.
+        if self.table.capacity() > 1024 + 8 * graph.len() {
+            self.table = HashTable::new();
+        }
         self.table.clear();
         self.table
             .reserve(graph.len(), |_| unreachable!("the table is empty"));
@@ -141,12 +99,26 @@ impl Contexts {
         }
     }
 
+    /// Seconds for all `graphs`, each in the cache as it is when the pass has just built it.
+    fn time(&mut self, job: Job, graphs: &[Graph]) -> f64 {
+        let mut seconds = 0.0;
+        for batch in graphs.chunks(GRAPHS_PER_BATCH) {
+            for graph in batch {
+                black_box(graph.nodes().filter_map(|node| graph.label(node)).max());
+            }
+            let start = Instant::now();
+            self.run(job, batch);
+            seconds += start.elapsed().as_secs_f64();
+        }
+        seconds
+    }
+
     fn add(&mut self, graph: &Graph, merges: bool) {
         let facts = &mut self.facts;
         facts.clear();
         self.nodes.clear();
-        let zero = facts.add_constant(Label::from_u32(OPERATORS));
-        let mut operands = [zero; 3];
+        let constant = facts.add_constant(Label::from_u32(COMMUTATIVE));
+        let mut operands = [constant; 4];
         for node in graph.nodes() {
             let successors = graph.successors(node);
             for (operand, successor) in operands.iter_mut().zip(successors) {
@@ -163,22 +135,27 @@ impl Contexts {
             self.nodes.push(added);
             if merges {
                 let before = facts.mark();
-                black_box(facts.assert_equal(added, zero).is_ok());
+                black_box(facts.assert_equal(added, constant).is_ok());
                 facts.undo(before);
             }
         }
     }
 }
 
-pub fn child(job: Job, rounds: u32) {
-    let (graphs, mut contexts) = (functions(), Contexts::default());
+pub fn child(job: Job, rounds: u32, problem: &Path) -> Result<()> {
+    let graphs = corpus_graphs::decode(&std::fs::read(problem)?)?;
+    let mut contexts = Contexts::default();
     for _ in 0..rounds {
         contexts.run(job, &graphs);
     }
+    Ok(())
 }
 
 pub fn report(tally: &mut Tally) -> Result<()> {
-    let (graphs, mut contexts) = (functions(), Contexts::default());
+    let encoded = corpus_graphs::encode()?;
+    let problem = tempfile::NamedTempFile::new()?;
+    std::fs::write(&problem, &encoded)?;
+    let (graphs, mut contexts) = (corpus_graphs::decode(&encoded)?, Contexts::default());
     let (mut nodes, mut classes) = (0, 0);
     for graph in &graphs {
         let (ours, theirs) = (
@@ -201,7 +178,7 @@ pub fn report(tally: &mut Tally) -> Result<()> {
     let mut seconds = jobs.map(|_| f64::INFINITY);
     for _ in 0..30 {
         for (job, best) in jobs.into_iter().zip(&mut seconds) {
-            *best = best.min(meter::timed(|| contexts.run(job, &graphs))?.1);
+            *best = best.min(contexts.time(job, &graphs));
         }
     }
     let counter = Counter::detect()?;
@@ -209,7 +186,11 @@ pub fn report(tally: &mut Tally) -> Result<()> {
     let mut instructions = Vec::new();
     for (job, seconds) in jobs.into_iter().zip(seconds) {
         let count = |rounds| {
-            counter.count(child::this_program()?.args(["--job", &name(job), "--rounds", rounds]))
+            counter.count(
+                child::this_program()?
+                    .args(["--job", &name(job), "--rounds", rounds, "--problem"])
+                    .arg(problem.path()),
+            )
         };
         let each = (count("2")? as f64 - count("1")? as f64) / nodes as f64;
         table.row([
@@ -219,7 +200,10 @@ pub fn report(tally: &mut Tally) -> Result<()> {
         ]);
         instructions.push(each);
     }
-    println!("{GRAPHS} pass-like graphs: {nodes} nodes in {classes} classes\n\n{table}");
+    println!(
+        "{} functions: {nodes} nodes in {classes} classes\n\n{table}",
+        graphs.len()
+    );
     let [time, work] = [seconds[0] / seconds[1], instructions[0] / instructions[1]];
     let verdict = tally.check(time <= 1.0 && work <= 1.0);
     println!(
