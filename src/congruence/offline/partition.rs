@@ -84,12 +84,16 @@ impl Partition {
         let (heights, counts) = (&mut self.heights[..graph.len()], &mut self.ends[..]);
         if graph.is_bottom_up() {
             for node in graph.nodes() {
-                counts[measure(graph, node, heights) as usize] += 1;
+                measure(graph, node, heights);
             }
         } else {
             for &node in self.bottom_up.run(graph)? {
-                counts[measure(graph, node, heights) as usize] += 1;
+                measure(graph, node, heights);
             }
+        }
+        // In a loop of its own: a store whose address waits on a height stalls the next node.
+        for &height in heights.iter() {
+            counts[height as usize] += 1;
         }
         Ok(())
     }
@@ -152,9 +156,9 @@ impl Partition {
     }
 }
 
-/// Records and returns the height of `node`, given those of its successors.
+/// Records the height of `node`, given those of its successors.
 #[inline(always)]
-fn measure(graph: &Graph, node: Node, heights: &mut [u32]) -> u32 {
+fn measure(graph: &Graph, node: Node, heights: &mut [u32]) {
     let head = graph.head(node);
     let of = |node: Node| heights[node.index()];
     let below = if head.arity() <= NARROW {
@@ -168,7 +172,6 @@ fn measure(graph: &Graph, node: Node, heights: &mut [u32]) -> u32 {
     let floor = LEAF_HEIGHT * u32::from(head.arity() > 0);
     let height = below.max(floor) + u32::from(head.kind() != Kind::Variable);
     heights[node.index()] = height;
-    height
 }
 
 /// The first leaf that is congruent to `leaf`. Leaves must be given in order.
