@@ -130,10 +130,16 @@ impl Stored<'_> {
         let covers = theirs.access.is_store()
             && distance.is_some_and(|distance| distance.saturating_add(my_size) <= their_size);
         let their_trap = possible_trap(self.func, self.slots, later);
-        if covers
-            && (their_trap, their_trap.map(|_| their_size))
-                == (self.trap, self.trap.map(|_| my_size))
-        {
+        // A trap here would have kept the later store's flags from being relied on.
+        let traps_alike = match self.trap {
+            Some(_) => {
+                their_trap.is_some()
+                    && my_size == their_size
+                    && mine.access.flags == theirs.access.flags
+            }
+            None => their_trap.is_none(),
+        };
+        if covers && traps_alike {
             return Fate::Overwritten;
         }
         // If the store traps, this access must not have happened: it may write,
