@@ -34,10 +34,10 @@ pub fn write_whole(path: &Path, contents: &[u8]) -> Result<()> {
     write().with_context(|| format!("cannot write {}", path.display()))
 }
 
-/// `cache`, beside the `release` folder that holds this program.
+/// `cache`, beside the `release` folder that this program was built in.
 fn folder() -> Result<PathBuf> {
     let program = std::env::current_exe()?;
-    let build_folder = program.ancestors().nth(2);
+    let build_folder = program.ancestors().nth(3);
     Ok(build_folder
         .context("this program is not in a build folder")?
         .join("cache"))

@@ -1,6 +1,6 @@
 //! A long run of the differential fuzzer that `cargo test` runs briefly.
 
-#[path = "../../../tests/fuzz/fuzzer/mod.rs"]
+#[path = "../../tests/fuzz/fuzzer/mod.rs"]
 mod fuzzer;
 
 use anyhow::{Context, Result};
