@@ -8,15 +8,15 @@ const OWN_FOLDER: &str = "bounds";
 const OWN_SCRIPTS: [(&str, &str); 3] = [
     (
         "one_memory.wast",
-        include_str!("../../../wast/one_memory.wast"),
+        include_str!("../../wast/one_memory.wast"),
     ),
     (
         "several_memories.wast",
-        include_str!("../../../wast/several_memories.wast"),
+        include_str!("../../wast/several_memories.wast"),
     ),
     (
         "imported_memories.wast",
-        include_str!("../../../wast/imported_memories.wast"),
+        include_str!("../../wast/imported_memories.wast"),
     ),
 ];
 
