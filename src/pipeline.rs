@@ -1,6 +1,7 @@
 //! The entry points.
 
 use crate::rewrite::editor::EditorState;
+use crate::rewrite::workarounds;
 use crate::stages::{BackEnd, Stages};
 use crate::verify::verify;
 use crate::{Options, Remark, Stats};
@@ -120,7 +121,9 @@ impl Gvn {
         if isa.flags().enable_nan_canonicalization() {
             ctx.canonicalize_nans(isa)?;
         }
-        self.run_stages(&mut ctx.func, Some(BackEnd { isa, ctrl_plane }))
+        self.run_stages(&mut ctx.func, Some(BackEnd { isa, ctrl_plane }))?;
+        workarounds::run(&mut ctx.func, isa);
+        Ok(())
     }
 
     /// `isa` with `opt_level=none` and no NaN canonicalization, which

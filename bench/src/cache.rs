@@ -10,15 +10,19 @@ use std::path::{Path, PathBuf};
 ///
 /// `key` must cover everything that the contents depend on.
 pub fn get(name: &str, key: impl Hash, make: impl FnOnce() -> Result<Vec<u8>>) -> Result<Vec<u8>> {
+    let path = file(name, key, make)?;
+    fs::read(&path).with_context(|| format!("cannot read {}", path.display()))
+}
+
+/// Like [`get`], but gives the file's path.
+pub fn file(name: &str, key: impl Hash, make: impl FnOnce() -> Result<Vec<u8>>) -> Result<PathBuf> {
     let mut hasher = DefaultHasher::new();
     key.hash(&mut hasher);
     let path = folder()?.join(format!("{:016x}-{name}", hasher.finish()));
-    if path.exists() {
-        return fs::read(&path).with_context(|| format!("cannot read {}", path.display()));
+    if !path.exists() {
+        write_whole(&path, &make()?)?;
     }
-    let contents = make()?;
-    write_whole(&path, &contents)?;
-    Ok(contents)
+    Ok(path)
 }
 
 /// Writes `path` completely or not at all, and makes its folder.

@@ -43,6 +43,11 @@ impl Target {
         flags.enable("enable_probestack")?;
         flags.enable("enable_multi_ret_implicit_sret")?;
         flags.enable("preserve_frame_pointers")?;
+        Ok(self.builder()?.finish(settings::Flags::new(flags))?)
+    }
+
+    /// The architecture and its features.
+    pub fn builder(self) -> Result<isa::Builder> {
         let mut builder = isa::lookup_by_name(self.triple())?;
         match self {
             Self::X86_64 => builder.enable("haswell")?,
@@ -52,7 +57,7 @@ impl Target {
                 .try_for_each(|feature| builder.enable(feature))?,
             _ => {}
         }
-        Ok(builder.finish(settings::Flags::new(flags))?)
+        Ok(builder)
     }
 }
 

@@ -16,3 +16,4 @@ pub(crate) mod redundant;
 pub(crate) mod sweep;
 pub(crate) mod thread;
 pub(crate) mod tune;
+pub(crate) mod workarounds;

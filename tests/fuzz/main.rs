@@ -6,19 +6,20 @@ mod sabotage;
 use fuzzer::campaign;
 use fuzzer::case::{Case, Entry};
 use fuzzer::check::verify;
-use fuzzer::jit;
+use fuzzer::jit::Host;
+use fuzzer::native;
 
 const SEEDS: u64 = 6000;
 
 #[test]
 fn random_functions_keep_their_behaviour() {
-    let tally = campaign::run(0..SEEDS);
+    let tally = campaign::run(0..SEEDS, Case::new);
     if let Some((&seed, failure)) = tally.failures.first_key_value() {
         let seeds: Vec<_> = tally.failures.keys().take(20).collect();
         let count = tally.failures.len();
         panic!(
             "{count} seeds failed, from {seeds:?}\n{}",
-            campaign::explain(seed, failure)
+            campaign::explain(Case::new(seed), failure)
         );
     }
     assert_eq!(tally.passed, SEEDS);
@@ -29,6 +30,7 @@ fn random_functions_keep_their_behaviour() {
     let wasted = runs.undefined + runs.endless;
     assert!(runs.finished > runs.trapped + wasted, "{runs:?}");
     assert!(runs.trapped > wasted, "{runs:?}");
+    assert!(runs.native > 0, "{runs:?}");
 }
 
 #[test]
@@ -46,8 +48,8 @@ fn generated_functions_are_valid_and_repeatable() {
 fn the_evaluator_agrees_with_unoptimized_machine_code() {
     let mut compared = 0;
     for seed in 0..400 {
-        let case = Case::with_entry(seed, Entry::Compile);
-        match jit::check(&case, None) {
+        let case = Case::with_entry(seed, Entry::Compile(&Host));
+        match native::check(&case, &Host, None) {
             Ok(inputs) => compared += inputs,
             Err(failure) => panic!("{}\n{case}", failure.detail),
         }

@@ -33,6 +33,9 @@ struct Args {
     /// Stages to turn off.
     #[arg(long, value_delimiter = ',', value_name = "STAGES")]
     disable: Vec<Stage>,
+    /// Compile for Pulley, and run in its interpreter.
+    #[arg(long)]
+    pulley: bool,
     /// Make no bound promise.
     #[arg(long)]
     no_promise: bool,
@@ -156,7 +159,8 @@ fn judge(args: &Args, script: &Script, memory: MemoryConfig, goal: Goal) -> Verd
         Ok((functions, changed)) => return Verdict::Passed { functions, changed },
         Err(error) => format!("{error:#}"),
     };
-    if script.may_fail_without_pass()
+    // Pulley has no shared memories.
+    if (args.pulley || script.may_fail_without_pass())
         && let Some(directive) = failed_directive(&ours)
         && let Err(stock) = run_in_child(args, script, memory, None)
         && failed_directive(&format!("{stock:#}")) == Some(directive)
@@ -192,6 +196,7 @@ fn run_in_child(
                 .map(|stage| format!("--disable={stage}")),
         )
         .args(args.no_promise.then_some("--no-promise"))
+        .args(args.pulley.then_some("--pulley"))
         .args(args.verify.then_some("--verify"))
         .args(args.print_clif.then_some("--print-clif"));
     let activity = child::json(&mut command)?;
@@ -201,7 +206,7 @@ fn run_in_child(
 
 fn run_here(args: &Args, script: &Script) -> Result<()> {
     child::give_up_after(args.timeout);
-    let run = || script::run(script, args.memory[0]);
+    let run = || script::run(script, args.memory[0], args.pulley);
     let (functions, changed) = match args.child_goal {
         None => run().map(|()| (0, 0))?,
         Some(goal) => {

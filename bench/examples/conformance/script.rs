@@ -3,12 +3,16 @@
 use crate::suites::Script;
 use anyhow::Result;
 use clif_gvn_bench::memory::MemoryConfig;
+use clif_gvn_bench::target::Target;
 use wasmtime::Engine;
 use wasmtime_wast::{Async, SpectestConfig, WastContext};
 
 /// Runs `script` up to its first failure, with Cranelift's verifier on.
-pub fn run(script: &Script, memory: MemoryConfig) -> Result<()> {
+pub fn run(script: &Script, memory: MemoryConfig, on_pulley: bool) -> Result<()> {
     let mut config = memory.wasmtime_config();
+    if on_pulley {
+        config.target(Target::Pulley.triple())?;
+    }
     config.cranelift_debug_verifier(true);
     script.set_features(&mut config);
 

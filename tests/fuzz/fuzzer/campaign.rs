@@ -23,7 +23,7 @@ pub struct Tally {
 }
 
 /// Checks the case of each seed. The result does not depend on the core count.
-pub fn run(seeds: Range<u64>) -> Tally {
+pub fn run(seeds: Range<u64>, case_of: impl Fn(u64) -> Case + Sync) -> Tally {
     let next_batch = AtomicU64::new(0);
     let work = || {
         let mut tally = Tally::default();
@@ -33,7 +33,8 @@ pub fn run(seeds: Range<u64>) -> Tally {
             if start >= seeds.end {
                 return tally;
             }
-            tally.check_batch(start..seeds.end.min(start.saturating_add(BATCH)));
+            let batch = start..seeds.end.min(start.saturating_add(BATCH));
+            tally.check_batch(batch.map(&case_of));
         }
     };
     let cores = thread::available_parallelism().map_or(1, NonZero::get);
@@ -52,24 +53,23 @@ pub fn run(seeds: Range<u64>) -> Tally {
 }
 
 impl Tally {
-    fn check_batch(&mut self, seeds: Range<u64>) {
+    fn check_batch(&mut self, cases: impl Iterator<Item = Case>) {
         let mut gvn = Gvn::default();
-        for seed in seeds {
-            match check(&Case::new(seed), &mut gvn) {
+        for case in cases {
+            match check(&case, &mut gvn) {
                 Ok(runs) => {
                     self.passed += 1;
                     self.stats += gvn.stats();
                     self.runs += runs;
                 }
-                Err(failure) => drop(self.failures.insert(seed, failure)),
+                Err(failure) => drop(self.failures.insert(case.seed, failure)),
             }
         }
     }
 }
 
-/// A CLIF file with the shrunken case of `seed`, what is wrong, and the output.
-pub fn explain(seed: u64, failure: &Failure) -> String {
-    let case = Case::new(seed);
+/// A CLIF file with the shrunken `case`, what is wrong, and the output.
+pub fn explain(case: Case, failure: &Failure) -> String {
     if let Err(invalid) = verify(&case.func) {
         let blame = format!("the generator made invalid IR: {}", invalid.detail);
         return format!("{}{case}", commented(&blame));

@@ -2,11 +2,13 @@
 
 use super::generate::{Dialect, generate};
 use super::inputs::{Input, random_inputs};
+use super::jit::Host;
+use super::native::Processor;
 use super::world::{BOUNDS_REGION, LEAST_BOUND, Machine};
 use clif_gvn::{BoundPromise, Goal, Options, Stage};
 use cranelift_codegen::ir::{Endianness, Function, Inst};
 use cranelift_codegen::isa::{self, OwnedTargetIsa};
-use cranelift_codegen::settings::{self, Configurable, Flags};
+use cranelift_codegen::settings::{self, Configurable, Flags, OptLevel};
 use fastrand::Rng;
 use std::fmt;
 use std::sync::LazyLock;
@@ -21,8 +23,8 @@ pub enum Entry {
     Run(Endianness),
     /// `Gvn::prepare`.
     Prepare(OwnedTargetIsa),
-    /// `Gvn::compile` for the host.
-    Compile,
+    /// `Gvn::compile`, whose machine code runs on this processor.
+    Compile(&'static dyn Processor),
 }
 
 #[derive(Clone)]
@@ -65,7 +67,7 @@ impl Case {
     pub fn new(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
         let entry = match rng.u8(..8) {
-            _ if seed.is_multiple_of(NATIVE_PERIOD) => Entry::Compile,
+            _ if seed.is_multiple_of(NATIVE_PERIOD) => Entry::Compile(&Host),
             0..3 => Entry::Run(Endianness::Little),
             3 => Entry::Run(Endianness::Big),
             _ => Entry::Prepare(TARGETS[rng.usize(..TARGETS.len())].clone()),
@@ -76,7 +78,7 @@ impl Case {
     pub fn with_entry(seed: u64, entry: Entry) -> Self {
         let mut rng = Rng::with_seed(seed).fork();
         let dialect = match entry {
-            Entry::Compile => Dialect::Native,
+            Entry::Compile(_) => Dialect::Native,
             _ => Dialect::Full,
         };
         let func = generate(rng.u64(..), dialect);
@@ -97,11 +99,10 @@ impl Case {
             byte_order: match &self.entry {
                 Entry::Run(order) => *order,
                 Entry::Prepare(isa) => isa.endianness(),
-                Entry::Compile if cfg!(target_endian = "big") => Endianness::Big,
-                Entry::Compile => Endianness::Little,
+                Entry::Compile(processor) => processor.isa(OptLevel::None).endianness(),
             },
             keeps_promise: !self.options.bounds.is_empty(),
-            has_runtime: !matches!(self.entry, Entry::Compile),
+            has_runtime: !matches!(self.entry, Entry::Compile(_)),
             canonical_nans: true,
         }
     }
@@ -137,7 +138,9 @@ impl fmt::Display for Case {
         writeln!(f, "; seed {}", self.seed)?;
         match &self.entry {
             Entry::Run(order) => writeln!(f, "; Gvn::run, native byte order {order:?}")?,
-            Entry::Compile => writeln!(f, "; Gvn::compile for the host")?,
+            Entry::Compile(processor) => {
+                writeln!(f, "; Gvn::compile for {}", processor.target().triple())?
+            }
             Entry::Prepare(isa) => writeln!(
                 f,
                 "; Gvn::prepare for {}, opt_level={}, enable_nan_canonicalization={}",

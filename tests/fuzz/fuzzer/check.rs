@@ -2,12 +2,13 @@
 
 use super::case::{Case, Entry, TARGETS};
 use super::evaluate::evaluate;
-use super::jit;
+use super::native;
 use super::outcome::{Aspect, Difference, End, Locations};
 use super::world::World;
 use clif_gvn::{Goal, Gvn, Stats};
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;
+use cranelift_codegen::settings::OptLevel;
 use cranelift_codegen::{CodegenResult, Context, verify_function};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -58,6 +59,8 @@ pub struct Runs {
     pub endless: u64,
     /// Not compared: the input broke a promise that the function makes.
     pub undefined: u64,
+    /// Those of all the above that were repeated as machine code.
+    pub native: u64,
 }
 
 impl std::ops::AddAssign for Runs {
@@ -66,6 +69,7 @@ impl std::ops::AddAssign for Runs {
         self.trapped += other.trapped;
         self.endless += other.endless;
         self.undefined += other.undefined;
+        self.native += other.native;
     }
 }
 
@@ -78,10 +82,12 @@ pub fn check(case: &Case, gvn: &mut Gvn) -> Result<Runs, Failure> {
         if case.repeat {
             check_repeatable(case, gvn, &optimized)?;
         }
-        let runs = compare(case, &optimized)?;
-        if let Entry::Compile = case.entry {
+        let mut runs = compare(case, &optimized)?;
+        if let Entry::Compile(processor) = case.entry
+            && processor.handles(case)
+        {
             *gvn.options_mut() = case.options.clone();
-            jit::check(case, Some(gvn))?;
+            runs.native = native::check(case, processor, Some(gvn))?;
         }
         Ok(runs)
     })
@@ -103,7 +109,7 @@ pub fn optimize(case: &Case, gvn: &mut Gvn) -> Result<Function, Failure> {
     let result: CodegenResult<()> = match &case.entry {
         Entry::Run(_) => gvn.run(&mut ctx.func),
         Entry::Prepare(isa) => gvn.prepare(&mut ctx, &**isa, plane),
-        Entry::Compile => gvn.prepare(&mut ctx, &*jit::host("speed"), plane),
+        Entry::Compile(processor) => gvn.prepare(&mut ctx, &*processor.isa(OptLevel::Speed), plane),
     };
     result.map_err(|error| Failure::new(Fault::Error, format!("{error:?}")))?;
     Ok(ctx.func)

@@ -32,6 +32,8 @@ pub enum End {
 pub struct Trap {
     pub code: TrapCode,
     pub location: SourceLoc,
+    /// Whether a load or store raised it, by reaching memory that it may not.
+    pub is_memory_fault: bool,
     /// The addresses, if a store faulted.
     pub store: Option<Range<u64>>,
     /// A digest of the stack slots that a debugger can find.

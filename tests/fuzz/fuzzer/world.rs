@@ -16,8 +16,8 @@ pub const ARRAY_ORIGIN: usize = 32;
 /// Where in [`Area::Constants`] the address of the heap is.
 pub const HEAP_POINTER: usize = 0;
 
-const ARENA_BYTES: usize = 1088;
-const ARENA_ADDRESS: u64 = 0x0000_51c7_39e4_d000;
+pub const ARENA_BYTES: usize = 1088;
+pub const ARENA_ADDRESS: u64 = 0x0000_51c7_39e4_d000;
 
 /// A part of memory. Its number is the `user_id` of its alias region.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,7 +117,6 @@ pub struct Machine {
     pub keeps_promise: bool,
     /// Whether callees throw, and rewrite the slots that metadata shows them.
     pub has_runtime: bool,
-
     /// Whether float arithmetic gives the canonical NaN, or some other.
     pub canonical_nans: bool,
 }
@@ -183,8 +182,12 @@ impl World {
 
     /// Moves the world to where its bytes really are, for machine code.
     pub fn make_addressable(&mut self) {
-        let address = self.arena.0.as_mut_ptr().expose_provenance();
+        let address = self.arena_mut().as_mut_ptr().expose_provenance();
         self.move_to(address as u64);
+    }
+
+    pub fn arena_mut(&mut self) -> &mut [u8] {
+        &mut self.arena.0
     }
 
     fn move_to(&mut self, base: u64) {

@@ -171,6 +171,7 @@ impl Run<'_> {
         };
         let mut trap = self.trap(access.inst, code);
         let end = access.address.saturating_add(access.ty.bytes().into());
+        trap.is_memory_fault = true;
         trap.store = access.writes.then_some(access.address..end);
         End::Trapped(trap)
     }

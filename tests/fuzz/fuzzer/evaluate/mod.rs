@@ -177,6 +177,7 @@ impl Run<'_> {
         Trap {
             code,
             location: self.func.srcloc(inst),
+            is_memory_fault: false,
             store: None,
             keyed_slots: self.stack.digest(self.keyed_slots()),
         }
