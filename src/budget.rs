@@ -66,6 +66,8 @@ pub(crate) const EDGE_ARGUMENTS: usize = 64;
 pub(crate) const REBUILD_DEPTH: u8 = 3;
 /// Nested loops that one value is lifted out of.
 pub(crate) const LOOPS_LEFT: usize = 8;
+/// Depth of dominators in a loop that is searched for loads to lift.
+pub(crate) const LOOP_SPINE_BLOCKS: usize = 48;
 
 /// Instructions in the largest function whose scratch space is kept for the next.
 pub(crate) const KEPT_SCRATCH_INSTS: usize = 8192;
@@ -78,5 +80,7 @@ pub(crate) const SMALL_FUNCTION_INSTS: usize = 32;
 pub(crate) const INSTS_PER_FOREIGN_VALUE: usize = 64;
 /// Reloads that cost as much as saving and restoring one register.
 pub(crate) const RELOADS_PER_SAVED_REGISTER: usize = 3;
+/// Loads lifted out of one loop before registers run short.
+pub(crate) const LOADS_LIFTED_PER_LOOP: usize = 4;
 /// Blocks from which a split live range costs more than copies at cold calls.
 pub(crate) const BLOCKS_TO_COPY_CONTEXT: usize = 20;

@@ -30,6 +30,8 @@ named_enum! {
         LoadExtracted = "load_extracted",
         /// A load gave way to a new block parameter.
         LoadJoined = "load_joined",
+        /// A load moved out of a loop that does not change what it reads.
+        LoadLifted = "load_lifted",
         /// A store wrote what was already there.
         StoreRedundant = "store_redundant",
         /// Nothing could observe a store.

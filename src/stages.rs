@@ -16,7 +16,9 @@ use crate::rewrite::paths::{Forwarding, PathState, Setting};
 use crate::rewrite::place::{Placement, Placer};
 use crate::rewrite::sweep::Sweeper;
 use crate::rewrite::tune::Widener;
-use crate::rewrite::{branches, dead_stores, egraph, fold, params, paths, redundant, thread, tune};
+use crate::rewrite::{
+    branches, dead_stores, egraph, fold, lift, params, paths, redundant, thread, tune,
+};
 use crate::verify::verify;
 use crate::{Goal, Options, Rewrite, Stage, budget};
 use cranelift_codegen::control::ControlPlane;
@@ -261,6 +263,9 @@ impl Stages {
 
     fn place(&mut self, job: &mut Job, placement: Placement) {
         self.study_memory(job);
+        if job.options.goal == Goal::Speed && placement.leaves_loops && job.is_on(Stage::Memory) {
+            lift::run(&mut job.editor, &self.slots, &self.clobbers);
+        }
         self.placer
             .mobility
             .compute(job.editor.func, job.editor.flow, &self.clobbers, job.survey);

@@ -72,6 +72,17 @@ pub(crate) fn is_movable(dfg: &DataFlowGraph, inst: Inst) -> bool {
     }
 }
 
+/// Whether the next instruction in the layout may not be the next to run.
+#[inline]
+pub(crate) fn may_stop(dfg: &DataFlowGraph, inst: Inst) -> bool {
+    match dfg.insts[inst] {
+        InstructionData::Load { flags, .. } | InstructionData::Store { flags, .. } => {
+            !dfg.mem_flags[flags].notrap()
+        }
+        ref data => Effect::of(data) != Effect::Pure,
+    }
+}
+
 /// Whether a runtime or a debugger knows `inst` by a stack map or tags.
 pub(crate) fn has_metadata(func: &Function, inst: Inst) -> bool {
     func.dfg.user_stack_map_entries(inst).is_some() || func.debug_tags.has(inst)

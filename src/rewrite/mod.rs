@@ -8,6 +8,7 @@ mod extract;
 pub(crate) mod fold;
 mod forward;
 pub(crate) mod hoist;
+pub(crate) mod lift;
 pub(crate) mod merge;
 pub(crate) mod params;
 pub(crate) mod paths;

@@ -18,6 +18,7 @@ fn corpus() -> Vec<Function> {
         include_str!("../../filetests/memory/widths.clif"),
         include_str!("../../filetests/merge/tails.clif"),
         include_str!("../../filetests/optimistic/parameters.clif"),
+        include_str!("../../filetests/place/loads_in_loops.clif"),
         include_str!("../../filetests/place/values.clif"),
         include_str!("../../filetests/sweep/unused.clif"),
         include_str!("../../filetests/thread/edges.clif"),

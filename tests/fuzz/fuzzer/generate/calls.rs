@@ -7,7 +7,7 @@ use cranelift_codegen::cursor::Cursor;
 use cranelift_codegen::entity::EntityRef;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{
-    BlockArg, DebugTag, ExceptionTableData, ExceptionTableItem, ExceptionTag, FuncRef, Inst,
+    Block, BlockArg, DebugTag, ExceptionTableData, ExceptionTableItem, ExceptionTag, FuncRef, Inst,
     InstBuilder, UserStackMapEntry, Value,
 };
 use cranelift_codegen::isa::CallConv;
@@ -154,7 +154,6 @@ impl Generator<'_> {
         let [left, current, previous] =
             [I64; 3].map(|ty| self.pos.func.dfg.append_block_param(header, ty));
         let (rounds, start) = (self.constant(I64, 2), self.operand(I64));
-        let arguments = self.arguments();
         self.pos
             .ins()
             .jump(header, &[rounds, start, start].map(BlockArg::Value));
@@ -163,18 +162,27 @@ impl Generator<'_> {
         self.enter(latch);
         let fewer = self.pos.ins().iadd_imm_s(left, -1);
         let passed = [fewer.into(), BlockArg::TryCallRet(0), current.into()];
-        let risky = func_ref(Callee::Risky);
+        self.call_then((header, &passed), (exit, &[]));
+        self.enter(exit);
+        self.observe(previous);
+    }
+
+    /// Ends the block with a call that goes on to `normal`, or throws to `handler`.
+    pub(super) fn call_then(
+        &mut self,
+        normal: (Block, &[BlockArg]),
+        handler: (Block, &[BlockArg]),
+    ) {
+        let (risky, arguments) = (func_ref(Callee::Risky), self.arguments());
         let dfg = &mut self.pos.func.dfg;
-        let (again, caught) = (dfg.block_call(header, &passed), dfg.block_call(exit, &[]));
+        let [normal, handler] = [normal, handler].map(|(block, args)| dfg.block_call(block, args));
         let table = ExceptionTableData::new(
             dfg.ext_funcs[risky].signature,
-            again,
-            [ExceptionTableItem::Default(caught)],
+            normal,
+            [ExceptionTableItem::Default(handler)],
         );
         let table = dfg.exception_tables.push(table);
         self.pos.ins().try_call(risky, &arguments, table);
-        self.enter(exit);
-        self.observe(previous);
     }
 
     /// A call whose normal and exceptional edges may share their blocks.

@@ -8,17 +8,18 @@ use super::conditions::Comparison;
 use super::places::{Base, Place};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{InstBuilder, Opcode, Value};
+use cranelift_codegen::ir::{InstBuilder, Opcode, TrapCode, Value};
 
 impl Generator<'_> {
     pub(super) fn temptation(&mut self) {
-        match self.dice.below(8) {
+        match self.dice.below(9) {
             0 => self.fact_about_this_iteration(),
             1 => self.store_before_next_iteration(),
             2 => self.overwritten_store(),
             3 => self.copies_of_changing_memory(),
             4 => self.equal_addresses_at_two_strides(),
             5 => self.clamped_movable_load(),
+            6 => self.same_load_in_every_iteration(),
             _ => self.readings_of_bounds(),
         }
     }
@@ -157,6 +158,54 @@ impl Generator<'_> {
             );
             g.observe(value);
         });
+    }
+
+    /// A loop reads one address. The way into the loop may be what makes the load
+    /// safe, or may write there, and so may the body.
+    fn same_load_in_every_iteration(&mut self) {
+        let (index, limit) = (self.integer(I64), self.constant(I64, 8));
+        let inside = self.test(IntCC::UnsignedLessThan, index, limit);
+        let (mut pointer, offset) = self.base_address(Base::Area(Area::Left));
+        let may_trap = self.region_flags(Area::Left);
+        let mut flags = may_trap.with_notrap();
+        let can_move = self.dice.percent(40);
+        match can_move {
+            true => flags = flags.with_can_move(),
+            false => pointer = self.commuted(Opcode::Iadd, pointer, index),
+        }
+
+        let (header, exit) = (self.label(), self.label());
+        let left = self.pos.func.dfg.append_block_param(header, I32);
+        let rounds = self.constant(I32, 2);
+        let (passed, leaving) = (self.passed_with([Some(rounds)]), self.passed());
+        let outer = self.scope.clone();
+        let entry = self.dice.below(4);
+        match entry {
+            0 => _ = self.pos.ins().brif(inside, header, &passed, exit, &leaving),
+            1 => self.call_then((header, &passed), (exit, &leaving)),
+            _ => _ = self.pos.ins().jump(header, &passed),
+        }
+
+        self.enter_label(header);
+        match self.dice.below(3) {
+            _ if can_move || entry == 0 => {}
+            0 => _ = self.pos.ins().trapz(inside, TrapCode::unwrap_user(1)),
+            1 => _ = self.load_at(I64, may_trap, (pointer, offset)),
+            _ => {
+                let (onward, leaving) = (self.block(), self.passed());
+                self.pos.ins().brif(inside, onward, &[], exit, &leaving);
+                self.enter(onward);
+            }
+        }
+        let value = self.load_at(I32, flags, (pointer, offset));
+        self.observe(value);
+        let area = self.dice.one_of(&[Area::Left, Area::Right, Area::Right]);
+        self.write(Place::element(Base::Area(area), I32, left));
+        let fewer = self.plus(left, -1);
+        let (passed, leaving) = (self.passed_with([Some(fewer)]), self.passed());
+        self.pos.ins().brif(left, header, &passed, exit, &leaving);
+        self.scope = outer;
+        self.enter_label(exit);
     }
 
     /// Compares two readings of the bounds, with a call between them.
