@@ -46,7 +46,7 @@ named_enum! {
         Branches = "branches",
         /// Instructions respelled for the target.
         Tune = "tune",
-        /// The choice of where each value is computed.
+        /// The choice of where each value is computed or loaded.
         Place = "place",
     }
 }

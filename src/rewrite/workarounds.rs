@@ -3,30 +3,44 @@
 //! Any stage may turn code that such a fault spares into code that it hits. So
 //! this runs after them all, takes no fuel and cannot be turned off.
 
+use crate::ir::access::Access;
+use crate::ir::expr::{constant, definition};
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
-use cranelift_codegen::ir::{AtomicRmwOp, Function, Inst, InstBuilder, InstructionData, types};
+use cranelift_codegen::ir::{
+    AtomicRmwOp, DataFlowGraph, Function, Inst, InstBuilder, InstructionData, Opcode, Value, types,
+};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_codegen::settings;
 use target_lexicon::Architecture;
 
+/// Mends the instruction at the cursor, if it has to.
+type Workaround = fn(&mut FuncCursor, Inst);
+
+/// The greatest shift that z17's indexed addresses can encode.
+const Z17_GREATEST_SHIFT: u64 = 4;
+
 pub(crate) fn run(func: &mut Function, isa: &dyn TargetIsa) {
     use Architecture::*;
-    let mend = match isa.triple().architecture {
-        Aarch64(_) if !has_lse(isa) => clear_upper_bits,
-        Pulley32 | Pulley32be | Pulley64 | Pulley64be => add_offset_first,
+    let workarounds: &[Workaround] = match isa.triple().architecture {
+        Aarch64(_) if !has(isa, "has_lse") => &[clear_upper_bits],
+        S390x if has(isa, "has_mie4") => &[hide_symbol, multiply_index],
+        S390x => &[hide_symbol],
+        Pulley32 | Pulley32be | Pulley64 | Pulley64be => &[store_without_offset],
         _ => return,
     };
     let mut cursor = FuncCursor::new(func);
     while cursor.next_block().is_some() {
         while let Some(inst) = cursor.next_inst() {
-            mend(&mut cursor, inst);
+            for workaround in workarounds {
+                workaround(&mut cursor, inst);
+            }
         }
     }
 }
 
-fn has_lse(isa: &dyn TargetIsa) -> bool {
-    let is_lse = |flag: &settings::Value| flag.name == "has_lse" && flag.as_bool() == Some(true);
-    isa.isa_flags().iter().any(is_lse)
+fn has(isa: &dyn TargetIsa, feature: &str) -> bool {
+    let is_on = |flag: &settings::Value| flag.name == feature && flag.as_bool() == Some(true);
+    isa.isa_flags().iter().any(is_on)
 }
 
 /// Without LSE, aarch64's `atomic_cas.i32` and narrow `atomic_rmw umin` and `umax`
@@ -52,27 +66,73 @@ fn clear_upper_bits(cursor: &mut FuncCursor, inst: Inst) {
     }
 }
 
-/// Pulley's `store` of an `i128` ignores its offset.
+/// s390x panics on a comparison with two bytes that are loaded straight from a
+/// symbol, unless they are `aligned`.
+fn hide_symbol(cursor: &mut FuncCursor, inst: Inst) {
+    let dfg = &cursor.func.dfg;
+    if let Some(load) = Access::of(dfg, inst)
+        && matches!(load.opcode, Opcode::Load | Opcode::Uload16)
+        && load.size == 2
+        && !load.flags.aligned()
+        && made_by(dfg, load.pointer, &[Opcode::SymbolValue]).is_some()
+    {
+        add_offset_first(cursor, inst, load);
+    }
+}
+
+/// z17 takes any shift of an extended sum into an indexed address, and encodes
+/// another instruction if the shift is too great.
 ///
 /// ```text
-/// store x, p+16   =>   store x, (iadd p, 16)
+/// ishl (uextend (iadd i, 1)), 8   =>   imul (uextend (iadd i, 1)), 256
 /// ```
-fn add_offset_first(cursor: &mut FuncCursor, inst: Inst) {
-    if let InstructionData::Store {
-        opcode,
-        flags,
-        args: [value, base],
-        offset,
-    } = cursor.func.dfg.insts[inst]
-        && cursor.func.dfg.value_type(value) == types::I128
-        && i64::from(offset) != 0
+fn multiply_index(cursor: &mut FuncCursor, inst: Inst) {
+    let dfg = &cursor.func.dfg;
+    if dfg.insts[inst].opcode() == Opcode::Ishl
+        && let &[index, count] = dfg.inst_args(inst)
+        && dfg.value_type(index) == types::I64
+        && let Some(count) = constant(dfg, count)
+        && count > Z17_GREATEST_SHIFT
+        && let Some(extension) = made_by(dfg, index, &[Opcode::Uextend, Opcode::Sextend])
+        && made_by(dfg, dfg.inst_args(extension)[0], &[Opcode::Iadd]).is_some()
     {
-        let pointer = cursor.ins().iadd_imm_s(base, i64::from(offset));
-        cursor.func.dfg.insts[inst] = InstructionData::Store {
-            opcode,
-            flags,
-            args: [value, pointer],
-            offset: 0.into(),
-        };
+        let factor = cursor.ins().iconst(types::I64, 1 << (count % 64));
+        cursor.func.replace(inst).imul(index, factor);
     }
+}
+
+/// Pulley's `store` of an `i128` ignores its offset.
+fn store_without_offset(cursor: &mut FuncCursor, inst: Inst) {
+    let dfg = &cursor.func.dfg;
+    if let Some(store) = Access::of(dfg, inst)
+        && store.is_store()
+        && store.offset != 0
+        && dfg.value_type(store.value) == types::I128
+    {
+        add_offset_first(cursor, inst, store);
+    }
+}
+
+/// `p+16` becomes `iadd p, 16`, with no offset.
+fn add_offset_first(cursor: &mut FuncCursor, inst: Inst, access: Access) {
+    let sum = cursor
+        .ins()
+        .iadd_imm_s(access.pointer, i64::from(access.offset));
+    if let InstructionData::Load {
+        arg: pointer,
+        offset,
+        ..
+    }
+    | InstructionData::Store {
+        args: [_, pointer],
+        offset,
+        ..
+    } = &mut cursor.func.dfg.insts[inst]
+    {
+        (*pointer, *offset) = (sum, 0.into());
+    }
+}
+
+fn made_by(dfg: &DataFlowGraph, value: Value, opcodes: &[Opcode]) -> Option<Inst> {
+    definition(dfg, value).filter(|&inst| opcodes.contains(&dfg.insts[inst].opcode()))
 }
