@@ -81,6 +81,7 @@ impl Vertex {
 /// let square = graph.add(Label::from_u32(0), &[x, x]);
 /// assert_eq!(graph.successors(square), [x, x]);
 /// assert_eq!(graph.label(x), None);
+/// assert_eq!(graph.nodes().collect::<Vec<_>>(), [x, square]);
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct Graph {

@@ -64,6 +64,22 @@ impl Collection {
 
     /// Makes one set of `a` and `b`, and returns whether they were two. Structures may then have
     /// the same key, until [`normalize`](Self::normalize).
+    ///
+    /// ```
+    /// use clif_gvn::congruence::{Collection, Terms};
+    ///
+    /// let mut terms = Terms::default();
+    /// let mut sets = Collection::default();
+    /// let [a, b, fa, fb] = ["a", "b", "f(a)", "f(b)"].map(|text| {
+    ///     let term = terms.parse(text).unwrap();
+    ///     sets.to_set(&terms, term)
+    /// });
+    /// sets.substitute(a, b);
+    /// assert_ne!(sets.find(fa), sets.find(fb));
+    /// sets.normalize();
+    /// assert_eq!(sets.find(fa), sets.find(fb));
+    /// assert_eq!(sets.structures().count(), 3);
+    /// ```
     pub fn substitute(&mut self, a: Node, b: Node) -> bool {
         self.worklist.merge(a, b)
     }

@@ -29,6 +29,18 @@ impl Model {
     }
 
     /// Whether `formula` is true.
+    ///
+    /// ```
+    /// use clif_gvn::congruence::{Solver, Terms};
+    ///
+    /// let mut terms = Terms::default();
+    /// let formula = terms.parse("(a = b | a = c) & a != b")?;
+    /// let mut model = Solver::default().satisfy(&terms, formula)?.unwrap();
+    /// assert_eq!(model.literals().len(), 2);
+    /// let consequence = terms.parse("g(a) = g(c)")?;
+    /// assert!(model.holds(&terms, consequence));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn holds(&mut self, terms: &Terms, formula: Node) -> bool {
         fold_formula(terms, formula, |node, operands: &[bool]| {
             match (Literal::atomic(terms, node), terms.operator(node)) {

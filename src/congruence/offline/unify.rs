@@ -84,6 +84,8 @@ impl Unifier {
 /// let mut terms = Terms::default();
 /// let (a, b) = (terms.parse("f(?x, g(?x))")?, terms.parse("f(h(?z), ?y)")?);
 /// let unifier = unify(terms.graph(), &[(a, b)])?;
+/// let x = terms.parse("?x")?;
+/// assert_eq!(terms.display(unifier.binding(x)).to_string(), "h(?z)");
 /// let both = unifier.apply(&mut terms, a).unwrap();
 /// assert_eq!(terms.display(both).to_string(), "f(h(?z), g(h(?z)))");
 /// # Ok::<(), Box<dyn std::error::Error>>(())

@@ -133,6 +133,19 @@ impl OnlineClosure {
     }
 
     /// The leaf for the constant `label`. It is unequal to every other constant.
+    ///
+    /// ```
+    /// use clif_gvn::congruence::{Label, OnlineClosure};
+    ///
+    /// let mut facts = OnlineClosure::default();
+    /// let x = facts.add_variable();
+    /// let [zero, one] = [0, 1].map(|n| facts.add_constant(Label::from_u32(n)));
+    /// facts.assert_equal(x, one)?;
+    /// assert_eq!(facts.constant(x), Some(Label::from_u32(1)));
+    /// assert_eq!(facts.members(x).collect::<Vec<_>>(), [x, one]);
+    /// assert!(facts.assert_equal(x, zero).is_err());
+    /// # Ok::<(), clif_gvn::congruence::Inconsistent>(())
+    /// ```
     pub fn add_constant(&mut self, label: Label) -> Node {
         self.intern(Signature::new(Kind::Constant, label, &[]))
     }
@@ -195,6 +208,19 @@ impl OnlineClosure {
     /// # Errors
     ///
     /// If the equality is inconsistent or takes more than `steps`. Nothing has changed then.
+    ///
+    /// ```
+    /// use clif_gvn::congruence::{Label, OnlineClosure, Refused};
+    ///
+    /// let mut facts = OnlineClosure::default();
+    /// let (a, b) = (facts.add_variable(), facts.add_variable());
+    /// let [fa, fb] = [a, b].map(|node| facts.add(Label::from_u32(0), &[node]));
+    /// assert_eq!(facts.are_unequal_within(a, b, 1), None);
+    /// assert_eq!(facts.assert_equal_within(a, b, 1), Err(Refused::OverBudget));
+    /// assert!(!facts.are_equal(a, b));
+    /// assert_eq!(facts.assert_equal_within(a, b, 10), Ok(true));
+    /// assert!(facts.are_equal(fa, fb));
+    /// ```
     #[inline]
     pub fn assert_equal_within(&mut self, a: Node, b: Node, steps: usize) -> Result<bool, Refused> {
         let before = self.mark();
