@@ -38,10 +38,11 @@ pub(crate) const CLOBBER_STEPS_PER_EDGE: usize = 32;
 pub(crate) const MEMORY_STEPS: usize = 96;
 /// What passing a store that may be to the same element takes from those.
 pub(crate) const STEPS_PER_HYPOTHESIS: usize = 8;
-/// The pipeline compares addresses of different bases only while it has credit.
-/// A success restores all of it, a failure costs some, and any other search earns 1.
-pub(crate) const ADDRESS_CREDIT: i32 = 256;
-pub(crate) const FAILED_COMPARISON_COST: i32 = 16;
+/// The pipeline compares addresses of different bases, and searches the paths into
+/// a join, only while it has credit. A success restores all of it, a failure costs
+/// some, and any other search earns 1.
+pub(crate) const ADDRESS_CREDIT: i32 = 1024;
+pub(crate) const FAILED_COMPARISON_COST: i32 = 64;
 /// Nodes in one single-equivalence query.
 pub(crate) const EQUIVALENCE_NODES: usize = 48;
 /// Instructions and edges visited to show that a store is never observed.

@@ -86,6 +86,7 @@ impl Stages {
             survey,
         };
         job.editor.settle();
+        self.clobbers.forget_writes();
 
         if let Some(BackEnd { isa, ctrl_plane }) = back_end
             && isa.flags().opt_level() != OptLevel::None
@@ -119,6 +120,8 @@ impl Stages {
         })?;
         if options.goal == Goal::Size {
             job.stage(Stage::Merge, |job| self.merge(job))?;
+            // Under this goal, hoisting and merging move stores and calls.
+            self.clobbers.forget_writes();
         }
 
         if let Some(isa) = isa {
@@ -141,10 +144,13 @@ impl Stages {
     fn study_memory(&mut self, job: &mut Job) {
         let editor = &mut job.editor;
         self.slots.compute(editor.func, editor.flow, job.survey);
+        // A store to a slot changes lanes when the slot turns out to be private.
+        let has_slots = !editor.func.sized_stack_slots.is_empty();
+        if has_slots {
+            self.clobbers.forget_writes();
+        }
         // No stage adds a write, so the summaries last as long as the edges do.
-        if self.clobbers_date_from != editor.flow.generation
-            || !editor.func.sized_stack_slots.is_empty()
-        {
+        if self.clobbers_date_from != editor.flow.generation || has_slots {
             self.clobbers_date_from = editor.flow.generation;
             self.clobbers.compute(
                 editor.func,

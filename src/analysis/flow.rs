@@ -161,6 +161,12 @@ impl Flow {
         self.places[block].depth as usize
     }
 
+    /// Whether `block` dominates no other.
+    #[inline]
+    pub fn is_leaf(&self, block: Block) -> bool {
+        self.places[block].subtree == 1
+    }
+
     #[inline]
     pub fn rpo_index(&self, block: Block) -> u32 {
         self.places[block].rpo

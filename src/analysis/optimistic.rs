@@ -28,7 +28,7 @@ use rustc_hash::FxHashMap;
 use std::ops::Range;
 
 /// Values with one number are equal.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Number {
     /// The same as this value.
     Leaf(Value),
@@ -36,6 +36,21 @@ pub(crate) enum Number {
     Constant(u32),
     /// An operator applied to numbers, by its place in the table.
     Computed(u32),
+}
+
+/// A number as one word, which is quick to hash. No number has the key 0.
+type Key = u64;
+
+impl Number {
+    #[inline]
+    fn key(self) -> Key {
+        let (kind, index) = match self {
+            Self::Leaf(value) => (1, value.as_u32()),
+            Self::Constant(index) => (2, index),
+            Self::Computed(index) => (3, index),
+        };
+        kind << 32 | u64::from(index)
+    }
 }
 
 /// The edges of a block that may be taken.
@@ -67,12 +82,12 @@ pub(crate) struct Optimistic {
     /// The parameters that are known to receive different values.
     varying: EntitySet<Value>,
     labels: Labels,
-    computed: FxHashMap<(Operator, u8, [Option<Number>; 3]), u32>,
+    computed: FxHashMap<(Operator, u8, Key, Key, Key), u32>,
     constant_ids: FxHashMap<(Width, u64), u32>,
     constants: Vec<u64>,
     params: Vec<ParamState>,
     /// Splits a class of parameters by what one more edge passes.
-    splits: FxHashMap<(usize, Option<Number>), usize>,
+    splits: FxHashMap<(usize, Key), usize>,
     round: u32,
     changed: bool,
     /// Whether any number has changed in this round.
@@ -203,7 +218,7 @@ impl Optimistic {
                     self.varying.insert(param);
                     self.params[index].leader = index;
                     if may_have_twins {
-                        self.splits.insert((index, None), index);
+                        self.splits.insert((index, 0), index);
                     }
                     continue;
                 };
@@ -215,7 +230,7 @@ impl Optimistic {
                 if may_have_twins {
                     state.leader = *self
                         .splits
-                        .entry((state.leader, Some(number)))
+                        .entry((state.leader, number.key()))
                         .or_insert(index);
                 }
             }
@@ -253,18 +268,19 @@ impl Optimistic {
         let Some(signature) = self.labels.signature(&func.dfg, inst) else {
             return;
         };
-        let mut operands = [None; 3];
-        for (number, &value) in operands.iter_mut().zip(signature.operands()) {
-            *number = Some(self.number(func, value));
+        let mut operands = [0; 3];
+        for (key, &value) in operands.iter_mut().zip(signature.operands()) {
+            *key = self.number(func, value).key();
         }
-        if signature.unordered {
-            operands[..2].sort_unstable();
+        if signature.unordered && operands[0] > operands[1] {
+            operands.swap(0, 1);
         }
+        let [a, b, c] = operands;
         for (&result, index) in results.iter().zip(0..) {
             let next = self.computed.len() as u32;
             let id = *self
                 .computed
-                .entry((signature.operator, index, operands))
+                .entry((signature.operator, index, a, b, c))
                 .or_insert(next);
             self.set(result, Number::Computed(id));
         }

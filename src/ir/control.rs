@@ -3,6 +3,7 @@
 use cranelift_codegen::ir::{
     Block, BlockArg, BlockCall, DataFlowGraph, Function, Inst, InstructionData, Opcode, Value,
 };
+use std::slice;
 
 /// One destination of a branch. `brif c, b, b` has two edges.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,12 +91,19 @@ pub(crate) fn same_call(dfg: &DataFlowGraph, a: BlockCall, b: BlockCall) -> bool
     a.block(pool) == b.block(pool) && a.args(pool).eq(b.args(pool))
 }
 
-/// Visits what `inst_values` yields, more quickly where there is no branch.
-#[inline]
-pub(crate) fn for_each_operand(dfg: &DataFlowGraph, inst: Inst, visit: impl FnMut(Value)) {
-    if dfg.insts[inst].opcode().is_branch() {
-        dfg.inst_values(inst).for_each(visit);
-    } else {
-        dfg.inst_args(inst).iter().copied().for_each(visit);
+/// Visits what `inst_values` yields, more quickly for all but rare branches.
+#[inline(always)]
+pub(crate) fn for_each_operand(dfg: &DataFlowGraph, inst: Inst, mut visit: impl FnMut(Value)) {
+    let data = &dfg.insts[inst];
+    let (args, calls) = match data {
+        InstructionData::Jump { destination, .. } => (&[][..], slice::from_ref(destination)),
+        InstructionData::Brif { arg, blocks, .. } => (slice::from_ref(arg), &blocks[..]),
+        _ if data.opcode().is_branch() => return dfg.inst_values(inst).for_each(visit),
+        _ => (data.arguments(&dfg.value_lists), &[][..]),
+    };
+    args.iter().copied().for_each(&mut visit);
+    for call in calls {
+        let passed = call.args(&dfg.value_lists);
+        passed.filter_map(|arg| arg.as_value()).for_each(&mut visit);
     }
 }

@@ -4,7 +4,7 @@
 //! A wrong answer here costs bytes, never correctness.
 
 use super::control::tested;
-use super::expr::{Expr, Operand, constant, definition};
+use super::expr::{constant, definition};
 use super::width::Width;
 use cranelift_codegen::ir::{DataFlowGraph, Inst, InstructionData, Opcode, Value, types};
 use target_lexicon::Architecture;
@@ -177,10 +177,15 @@ impl Target {
     }
 
     /// Whether the back end folds `inst`, which defines `value`, into `user`.
+    #[inline]
     pub fn fuses(self, dfg: &DataFlowGraph, inst: Inst, value: Value, user: Inst) -> bool {
         let (data, user_data) = (&dfg.insts[inst], &dfg.insts[user]);
         match *data {
-            InstructionData::UnaryImm { .. } => self.takes_immediate(dfg, user_data, value),
+            InstructionData::UnaryImm { imm, .. } => {
+                Width::of_value(dfg, value).is_some_and(|width| {
+                    self.takes_immediate(user_data, value, width.signed(imm.bits() as u64))
+                })
+            }
             InstructionData::IntCompare { .. } | InstructionData::FloatCompare { .. } => {
                 is_condition(user_data, value)
             }
@@ -201,13 +206,8 @@ impl Target {
         }
     }
 
-    fn takes_immediate(self, dfg: &DataFlowGraph, user: &InstructionData, value: Value) -> bool {
-        let (Some(width), Expr::Just(Operand::Const(bits))) =
-            (Width::of_value(dfg, value), Expr::of(dfg, value))
-        else {
-            return false;
-        };
-        let number = width.signed(bits);
+    /// `value` is the constant `number`.
+    fn takes_immediate(self, user: &InstructionData, value: Value, number: i64) -> bool {
         let fits = match self {
             Self::Aarch64 | Self::Riscv64 => (-2048..2048).contains(&number),
             _ => i32::try_from(number).is_ok(),

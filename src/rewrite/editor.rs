@@ -20,6 +20,7 @@ use cranelift_entity::packed_option::PackedOption;
 use cranelift_entity::{EntitySet, SecondaryMap};
 use smallvec::SmallVec;
 use std::cell::Cell;
+use std::slice;
 
 type Replacements = SecondaryMap<Value, Cell<PackedOption<Value>>>;
 
@@ -411,10 +412,17 @@ fn current(replacements: &Replacements, mut value: Value) -> Value {
 
 #[inline]
 fn map_operands(dfg: &mut DataFlowGraph, inst: Inst, mut map: impl FnMut(Value) -> Value) {
-    if dfg.insts[inst].opcode().is_branch() {
-        return dfg.map_inst_values(inst, map);
-    }
-    for arg in dfg.inst_args_mut(inst) {
+    let pool = &mut dfg.value_lists;
+    let (args, calls) = match &mut dfg.insts[inst] {
+        InstructionData::Jump { destination, .. } => (&mut [][..], slice::from_mut(destination)),
+        InstructionData::Brif { arg, blocks, .. } => (slice::from_mut(arg), &mut blocks[..]),
+        data if data.opcode().is_branch() => return dfg.map_inst_values(inst, map),
+        data => (data.arguments_mut(pool), &mut [][..]),
+    };
+    for arg in args {
         *arg = map(*arg);
+    }
+    for call in calls {
+        call.update_args(pool, |arg| arg.map_value(&mut map));
     }
 }

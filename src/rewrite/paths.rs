@@ -129,7 +129,16 @@ impl Walk<'_, '_> {
         // A block that ends in a trap has little to decide, and there may be one for each check.
         let only_traps = func.layout.is_cold(block)
             && func.dfg.insts[terminator(func, block)].opcode() == Opcode::Trap;
-        if self.setting.uses_facts && !only_traps && entries.clone().all(|edge| edge.from == idom) {
+        let only_jumps = || {
+            let first = func.layout.first_inst(block);
+            flow.is_leaf(block)
+                && first.is_some_and(|inst| func.dfg.insts[inst].opcode() == Opcode::Jump)
+        };
+        if self.setting.uses_facts
+            && !only_traps
+            && !only_jumps()
+            && entries.clone().all(|edge| edge.from == idom)
+        {
             match entries.clone().nth(1) {
                 None => facts.assume_edge(&func.dfg, first),
                 Some(_) => facts.assume_entries(&func.dfg, entries),

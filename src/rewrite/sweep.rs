@@ -7,13 +7,14 @@ use crate::analysis::inputs::ParamInputs;
 use crate::ir::control::terminator;
 use crate::ir::effect::is_removable;
 use crate::ir::expr::definition;
+use crate::tables::reset;
 use cranelift_codegen::ir::{Block, ExceptionTableItem, Inst, Value};
-use cranelift_entity::EntitySet;
+use cranelift_entity::SecondaryMap;
 use smallvec::SmallVec;
 
 #[derive(Default)]
 pub(crate) struct Sweeper {
-    live: EntitySet<Value>,
+    live: SecondaryMap<Value, bool>,
     pending: Vec<Value>,
     removable: Vec<Inst>,
     dead_params: Vec<(Block, Value)>,
@@ -28,7 +29,7 @@ impl Sweeper {
                 .dfg
                 .inst_results(inst)
                 .iter()
-                .any(|&result| live.contains(result))
+                .any(|&result| live[result])
         });
         self.dead_params.clear();
         for &block in editor.flow.rpo.iter().skip(1) {
@@ -36,7 +37,7 @@ impl Sweeper {
                 .dfg
                 .block_params(block)
                 .iter()
-                .filter(|&&param| !live.contains(param));
+                .filter(|&&param| !live[param]);
             self.dead_params.extend(dead.map(|&param| (block, param)));
         }
         // Dead values use one another, so with too little fuel for all of them
@@ -55,7 +56,7 @@ impl Sweeper {
                     format!("parameter {param} of {block} is unused")
                 });
             }
-            retain_params(editor, params[0].0, |param| live.contains(param));
+            retain_params(editor, params[0].0, |param| live[param]);
         }
         for &inst in &self.removable {
             let _ = editor.allow(inst, Rewrite::DeadInst, |_| "its results are unused".into());
@@ -66,7 +67,7 @@ impl Sweeper {
     fn mark(&mut self, editor: &Editor, inputs: &mut ParamInputs) {
         let (func, dfg) = (&*editor.func, &editor.func.dfg);
         inputs.compute(func, editor.flow);
-        self.live.clear();
+        reset(&mut self.live, dfg.num_values());
         self.removable.clear();
         for &block in &editor.flow.rpo {
             for inst in func.layout.block_insts(block) {
@@ -94,7 +95,7 @@ impl Sweeper {
     #[inline]
     fn keep(&mut self, values: &[Value]) {
         for &value in values {
-            if self.live.insert(value) {
+            if !std::mem::replace(&mut self.live[value], true) {
                 self.pending.push(value);
             }
         }

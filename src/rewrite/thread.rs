@@ -24,6 +24,10 @@ pub(crate) fn run(editor: &mut Editor, uses: &mut Uses) {
         .filter(|&&block| editor.flow.incoming(block).len() > 1);
     let mut candidates: Vec<_> = joins
         .filter_map(|&block| Some((block, only_inst(editor, block, Opcode::Brif)?)))
+        .filter(|&(block, branch)| {
+            let mut entries = editor.flow.incoming(block).iter();
+            entries.any(|&edge| decided_exit(editor, edge, block, branch).is_some())
+        })
         .collect();
     if candidates.is_empty() {
         return;
@@ -100,29 +104,29 @@ fn can_be_skipped(editor: &Editor, uses: &Uses, block: Block, branch: Inst) -> b
 }
 
 fn past_branch(editor: &mut Editor, block: Block, branch: Inst) {
-    let Some(condition) = selector(&editor.func.dfg.insts[branch]) else {
-        return;
-    };
     for index in 0..editor.flow.incoming(block).len() {
-        let (edge, dfg) = (editor.flow.incoming(block)[index], &editor.func.dfg);
-        let Some(tested) = passed_for(editor, edge, block, condition.into()).as_value() else {
-            continue;
-        };
-        let exit = match (constant(dfg, tested), dfg.insts[edge.branch]) {
-            (Some(bits), _) => edge_taken(dfg, branch, bits),
-            (_, InstructionData::Brif { arg, .. }) if arg == tested => edge.index,
-            _ => continue,
-        };
-        redirect(
-            editor,
-            edge,
-            Edge {
-                from: block,
-                branch,
-                index: exit,
-            },
-        );
+        let edge = editor.flow.incoming(block)[index];
+        if let Some(exit) = decided_exit(editor, edge, block, branch) {
+            redirect(editor, edge, exit);
+        }
     }
+}
+
+/// The edge of `branch` that must follow when its `block` is entered by `edge`.
+fn decided_exit(editor: &Editor, edge: Edge, block: Block, branch: Inst) -> Option<Edge> {
+    let dfg = &editor.func.dfg;
+    let condition = selector(&dfg.insts[branch])?;
+    let tested = passed_for(editor, edge, block, condition.into()).as_value()?;
+    let index = match (constant(dfg, tested), dfg.insts[edge.branch]) {
+        (Some(bits), _) => edge_taken(dfg, branch, bits),
+        (_, InstructionData::Brif { arg, .. }) if arg == tested => edge.index,
+        _ => return None,
+    };
+    Some(Edge {
+        from: block,
+        branch,
+        index,
+    })
 }
 
 /// What `arg`, used in `block`, is when `block` is entered by `edge`.

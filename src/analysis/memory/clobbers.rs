@@ -17,6 +17,8 @@ use std::cmp::Reverse;
 pub(crate) struct Clobbers {
     blocks: SecondaryMap<Block, Summary>,
     joins: Vec<Block>,
+    /// The lanes that each block writes, once it has been read.
+    writes: SecondaryMap<Block, Option<Lanes>>,
 }
 
 #[derive(Clone, Default)]
@@ -28,14 +30,23 @@ struct Summary {
 }
 
 impl Clobbers {
+    /// Must be called for a new function, and when a block may have gained a write.
+    pub fn forget_writes(&mut self) {
+        self.writes.clear();
+    }
+
     pub fn compute(&mut self, func: &Function, flow: &Flow, slots: &Slots, stats: &mut Stats) {
         reset(&mut self.blocks, func.dfg.num_blocks());
         self.joins.clear();
         for &block in &flow.rpo {
             let summary = &mut self.blocks[block];
-            for inst in func.layout.block_insts(block) {
-                summary.within |= Lanes::written(&func.dfg, inst, slots);
-            }
+            summary.within = *self.writes[block].get_or_insert_with(|| {
+                let mut lanes = Lanes::NONE;
+                for inst in func.layout.block_insts(block) {
+                    lanes |= Lanes::written(&func.dfg, inst, slots);
+                }
+                lanes
+            });
             if flow.incoming(block).len() > 1 {
                 // Until it is traced; this also covers irreducible loops.
                 summary.before = Lanes::ALL;

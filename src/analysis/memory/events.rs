@@ -86,11 +86,12 @@ impl Events {
         reset(&mut self.blocks, func.dfg.num_blocks());
         for &block in &flow.rpo {
             let start = self.list.len();
-            self.list.extend(
-                func.layout
-                    .block_insts(block)
-                    .filter_map(|inst| Event::of(func, slots, inst)),
-            );
+            for inst in func.layout.block_insts(block) {
+                let effect = Effect::of(&func.dfg.insts[inst]);
+                if matches!(effect, Effect::Load | Effect::Store | Effect::Opaque) {
+                    self.list.extend(Event::of(func, slots, inst));
+                }
+            }
             self.blocks[block] = start..self.list.len();
         }
     }
@@ -113,6 +114,8 @@ impl Events {
 }
 
 impl Event {
+    /// `inst` loads, stores or is opaque.
+    #[inline]
     fn of(func: &Function, slots: &Slots, inst: Inst) -> Option<Self> {
         let (role, lanes, private_slot) = match Access::of(&func.dfg, inst) {
             Some(load) if !load.is_store() && Lanes::read(&load, slots) == Lanes::NONE => {
@@ -131,10 +134,7 @@ impl Event {
                     slots.private(access.pointer),
                 )
             }
-            None if Effect::of(&func.dfg.insts[inst]) == Effect::Opaque => {
-                (Role::Barrier, Lanes::ESCAPED, None)
-            }
-            None => return None,
+            None => (Role::Barrier, Lanes::ESCAPED, None),
         };
         Some(Self {
             inst,

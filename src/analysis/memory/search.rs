@@ -69,7 +69,8 @@ pub(crate) struct Scope<'a> {
     /// The access feeds a Spectre guard, so no earlier path fact may reach it.
     pub is_shielded: bool,
     pub may_add_params: bool,
-    /// Whether addresses of different bases may be compared, and whether any were.
+    /// Whether addresses of different bases, or the paths into a join, may be
+    /// compared, and whether any were.
     pub may_compare: bool,
     pub compared: &'a mut bool,
     pub native_order: Option<Endianness>,
@@ -213,7 +214,13 @@ impl Search<'_> {
                 {
                     return Err(Miss::Unknown);
                 }
-                _ if clobbers.before(block).meets(own.lanes) => return self.join(block),
+                _ if clobbers.before(block).meets(own.lanes) => {
+                    if !self.scope.may_compare {
+                        return Err(Miss::Unknown);
+                    }
+                    *self.scope.compared = true;
+                    return self.join(block);
+                }
                 _ => flow.idom(block).ok_or(Miss::Unknown)?,
             };
             end = events.of_block(block).end;

@@ -28,15 +28,12 @@ pub(crate) struct Widener {
     wide: SecondaryMap<Value, PackedOption<Value>>,
     /// Parameters that were widened, and whose arguments are not yet.
     params: Vec<(Block, usize)>,
-    /// Extensions that must keep their original operand.
-    roots: Vec<(Inst, Value)>,
 }
 
 impl Widener {
     pub(super) fn run(&mut self, editor: &mut Editor, target: Target, uses: &Uses) {
         let tuning = target.tuning();
         self.wide.clear();
-        self.roots.clear();
         for &value in uses.extended.iter().filter(|_| tuning.widens_loads) {
             let (func, usage) = (&*editor.func, uses.of[value]);
             let has_narrow_uses = usage.count > usage.extensions;
@@ -65,17 +62,25 @@ impl Widener {
         while let Some((block, position)) = self.params.pop() {
             self.widen_arguments(editor, block, position);
         }
-        for &inst in &uses.insts {
-            if let Some(wide) =
-                extended_word(editor.func, inst).and_then(|narrow| self.wide[narrow].expand())
-            {
-                editor.replace_inst(inst, &[wide]);
+        self.use_wide_values(editor);
+    }
+
+    /// Replaces each extension of a widened value, and redirects all other uses.
+    fn use_wide_values(&self, editor: &mut Editor) {
+        for index in 0..editor.flow.rpo.len() {
+            let mut next = editor.func.layout.first_inst(editor.flow.rpo[index]);
+            while let Some(inst) = next {
+                next = editor.func.layout.next_inst(inst);
+                match extended_word(editor.func, inst).and_then(|narrow| self.wide[narrow].expand())
+                {
+                    // This one makes the wide value, from the original.
+                    Some(wide) if wide == editor.func.dfg.first_result(inst) => {}
+                    Some(wide) => editor.replace_inst(inst, &[wide]),
+                    None => _ = editor.redirect(inst),
+                }
             }
         }
-        editor.settle();
-        for &(extension, original) in &self.roots {
-            editor.func.dfg.inst_args_mut(extension)[0] = original;
-        }
+        editor.uses_are_current();
         editor.forget_replacements();
     }
 
@@ -144,7 +149,6 @@ impl Widener {
                 },
                 types::I64,
             );
-            self.roots.push((extension, narrow));
             self.stand_in(
                 editor,
                 next,
