@@ -3,6 +3,8 @@
 
 /// Rules applied to one instruction in a row.
 pub(crate) const FOLDS_PER_INST: usize = 6;
+/// Constants that folding remembers, to use again in the same block.
+pub(crate) const RECENT_CONSTANTS: usize = 4;
 /// Operations followed in search of a byte swap.
 pub(crate) const BYTE_SWAP_NODES: u32 = 40;
 /// Levels of operands read to find a value's range.

@@ -146,6 +146,8 @@ impl Optimistic {
             }
             self.blocks[block].dependents = start..self.dependents.len();
         }
+        // Growing by steps would hold the old table and the new one at once.
+        self.computed.reserve(self.dependents.len());
     }
 
     /// Without `trust_loops`, nothing is assumed at the target of a back edge,

@@ -3,7 +3,6 @@
 //! A replaced value is not made an alias. Its uses are redirected when a stage
 //! next visits them, or at the latest by [`Editor::settle`].
 
-use crate::Rewrite;
 use crate::analysis::flow::Flow;
 use crate::ir::algebra::{Simpler, may_fold_anew};
 use crate::ir::control::{Edge, destinations, terminator};
@@ -11,6 +10,7 @@ use crate::ir::expr::{Expr, Operand, extension};
 use crate::ir::width::Width;
 use crate::journal::Journal;
 use crate::tables::reset;
+use crate::{Rewrite, budget};
 use cranelift_codegen::ir::immediates::Imm64;
 use cranelift_codegen::ir::{
     Block, BlockArg, BlockCall, DataFlowGraph, Function, Inst, InstructionData, Opcode, Type,
@@ -46,6 +46,8 @@ pub(crate) struct Editor<'a> {
     /// Some instruction may still use a replaced value.
     has_stale_uses: bool,
     has_stale_flow: bool,
+    /// The last results of [`Editor::folded_constant`] that were new, newest first.
+    recent_constants: [Option<(Width, u64, Inst)>; budget::RECENT_CONSTANTS],
 }
 
 impl<'a> Editor<'a> {
@@ -67,6 +69,7 @@ impl<'a> Editor<'a> {
             has_last_word,
             has_stale_uses: false,
             has_stale_flow: true,
+            recent_constants: [None; _],
         };
         editor.resolve_aliases();
         editor
@@ -304,12 +307,34 @@ impl<'a> Editor<'a> {
         self.compute(next, width, Expr::Just(Operand::Const(bits)))
     }
 
+    /// Like [`Editor::constant`], but a run of folds in one block shares its
+    /// constants, so that the function does not grow by one for each.
+    pub fn folded_constant(&mut self, next: Inst, width: Width, bits: u64) -> Value {
+        let layout = &self.func.layout;
+        let is_usable = |&&(known_width, known_bits, inst): &&(Width, u64, Inst)| {
+            (known_width, known_bits) == (width, bits)
+                && layout.inst_block(inst) == layout.inst_block(next)
+                && layout.pp_cmp(inst, next).is_lt()
+        };
+        if let Some(&(_, _, inst)) = self.recent_constants.iter().flatten().find(is_usable) {
+            return self.func.dfg.first_result(inst);
+        }
+        let value = self.constant(next, width, bits);
+        self.recent_constants.rotate_right(1);
+        self.recent_constants[0] =
+            Some((width, bits, self.func.dfg.value_def(value).unwrap_inst()));
+        value
+    }
+
     /// Has `inst` compute `simpler`, or replaces it if that is a constant or an existing value.
     /// Says whether `inst` is still there.
     pub fn recompute(&mut self, inst: Inst, width: Width, simpler: Simpler) -> bool {
         let expr = match simpler {
-            Simpler::Plain(expr @ Expr::Just(_)) => {
-                let value = self.compute(inst, width, expr);
+            Simpler::Plain(Expr::Just(operand)) => {
+                let value = match operand {
+                    Operand::Var(value) => value,
+                    Operand::Const(bits) => self.folded_constant(inst, width, bits),
+                };
                 self.replace_inst(inst, &[value]);
                 return false;
             }

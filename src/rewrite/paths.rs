@@ -262,7 +262,7 @@ impl Walk<'_, '_> {
         }
         let value = match (outcome, Width::of_value(&self.editor.func.dfg, result)) {
             (Operand::Var(value), _) => value,
-            (Operand::Const(bits), Some(width)) => self.editor.constant(inst, width, bits),
+            (Operand::Const(bits), Some(width)) => self.editor.folded_constant(inst, width, bits),
             (Operand::Const(_), None) => unreachable!("only integers have constant outcomes"),
         };
         self.editor.replace_inst(inst, &[value]);
