@@ -29,8 +29,8 @@ pub(crate) const ORDER_STEPS: usize = 24;
 pub(crate) const FLOOR_STEPS: usize = 4;
 /// Dominators searched for the test that bounds a counter.
 pub(crate) const COUNTER_DOMINATORS: usize = 8;
-/// Edges into a loop header whose counters are studied.
-pub(crate) const COUNTER_EDGES: usize = 4;
+/// Back edges of a loop that is searched for counters, or for loads to lift.
+pub(crate) const LOOP_BACK_EDGES: usize = 4;
 
 /// Dominator steps, per edge of the function, spent on finding what is written
 /// between a join and its dominator.

@@ -1,5 +1,6 @@
 //! Control flow by edge, on top of Cranelift's graph and dominator tree.
 
+use crate::budget;
 use crate::ir::control::{Edge, destinations, terminator};
 use crate::ir::expr::definition;
 use crate::tables::{Groups, reset};
@@ -144,6 +145,18 @@ impl Flow {
     #[inline]
     pub fn incoming(&self, block: Block) -> &[Edge] {
         self.incoming.get(block)
+    }
+
+    /// The one edge into the loop that `header` heads, and its back edges, if
+    /// those are few enough to study.
+    #[inline]
+    pub fn loop_edges(&self, header: Block) -> Option<(Edge, &[Edge])> {
+        let (&entry, back_edges) = self.incoming(header).split_first()?;
+        let is_loop = (1..=budget::LOOP_BACK_EDGES).contains(&back_edges.len())
+            && back_edges
+                .iter()
+                .all(|edge| self.dominates(header, edge.from));
+        is_loop.then_some((entry, back_edges))
     }
 
     pub fn edge_count(&self) -> usize {

@@ -423,6 +423,23 @@ impl<'a> Editor<'a> {
     }
 }
 
+/// Has `access`, a plain load or store, use the address `base + displacement`.
+pub(super) fn set_address(dfg: &mut DataFlowGraph, access: Inst, base: Value, displacement: i32) {
+    if let InstructionData::Load {
+        arg: pointer,
+        offset,
+        ..
+    }
+    | InstructionData::Store {
+        args: [_, pointer],
+        offset,
+        ..
+    } = &mut dfg.insts[access]
+    {
+        (*pointer, *offset) = (base, displacement.into());
+    }
+}
+
 #[inline]
 fn current(replacements: &Replacements, mut value: Value) -> Value {
     while let Some(next) = replacements[value].get().expand() {

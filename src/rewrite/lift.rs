@@ -42,17 +42,10 @@ pub(crate) fn run(editor: &mut Editor, slots: &Slots, clobbers: &Clobbers) {
 
 /// The one branch into the loop that `header` heads, and the loop's spine.
 fn loop_at(flow: &Flow, header: Block) -> Option<(Inst, Spine)> {
-    let [entry, back_edges @ ..] = flow.incoming(header) else {
-        return None;
-    };
-    if back_edges.len() > budget::COUNTER_EDGES {
-        return None;
-    }
-    let mut latch = back_edges.first()?.from;
+    let (entry, back_edges) = flow.loop_edges(header)?;
+    let mut latch = back_edges[0].from;
     for edge in back_edges {
-        if !flow.dominates(header, edge.from)
-            || flow.depth(edge.from) - flow.depth(header) >= budget::LOOP_SPINE_BLOCKS
-        {
+        if flow.depth(edge.from) - flow.depth(header) >= budget::LOOP_SPINE_BLOCKS {
             return None;
         }
         latch = flow.common_dominator(latch, edge.from);

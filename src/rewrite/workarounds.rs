@@ -3,6 +3,7 @@
 //! Any stage may turn code that such a fault spares into code that it hits. So
 //! this runs after them all, takes no fuel and cannot be turned off.
 
+use super::editor::set_address;
 use crate::ir::access::Access;
 use crate::ir::expr::{constant, definition};
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
@@ -118,19 +119,7 @@ fn add_offset_first(cursor: &mut FuncCursor, inst: Inst, access: Access) {
     let sum = cursor
         .ins()
         .iadd_imm_s(access.pointer, i64::from(access.offset));
-    if let InstructionData::Load {
-        arg: pointer,
-        offset,
-        ..
-    }
-    | InstructionData::Store {
-        args: [_, pointer],
-        offset,
-        ..
-    } = &mut cursor.func.dfg.insts[inst]
-    {
-        (*pointer, *offset) = (sum, 0.into());
-    }
+    set_address(&mut cursor.func.dfg, inst, sum, 0);
 }
 
 fn made_by(dfg: &DataFlowGraph, value: Value, opcodes: &[Opcode]) -> Option<Inst> {

@@ -36,16 +36,9 @@ struct Counter {
 
 pub(super) fn assume_bounds(order: &mut Order, func: &Function, flow: &Flow, header: Block) {
     let dfg = &func.dfg;
-    let [entry, back_edges @ ..] = flow.incoming(header) else {
+    let Some((entry, back_edges)) = flow.loop_edges(header) else {
         return;
     };
-    if back_edges.len() > budget::COUNTER_EDGES
-        || !back_edges
-            .iter()
-            .all(|edge| flow.dominates(header, edge.from))
-    {
-        return;
-    }
     let all_tests = back_edges
         .iter()
         .map(|&edge| tests_before(dfg, flow, header, edge));

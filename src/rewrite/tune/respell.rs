@@ -9,7 +9,7 @@ use crate::ir::expr::Operand::{Const, Var};
 use crate::ir::expr::{Expr, constant};
 use crate::ir::target::Target;
 use crate::ir::width::{Sign, Width};
-use crate::rewrite::editor::Editor;
+use crate::rewrite::editor::{Editor, set_address};
 use crate::{Rewrite, budget};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{ArgumentPurpose, Inst, InstructionData, Opcode};
@@ -58,18 +58,8 @@ fn fold_offset(editor: &mut Editor, inst: Inst) {
         && sum.unsigned_abs() < 1 << 30
         && allow(editor, inst, "the constant in its address becomes its offset",
         )
-        && let InstructionData::Load {
-            arg: pointer,
-            offset,
-            ..
-        }
-        | InstructionData::Store {
-            args: [_, pointer],
-            offset,
-            ..
-        } = &mut editor.func.dfg.insts[inst]
     {
-        (*pointer, *offset) = (base, sum.into());
+        set_address(&mut editor.func.dfg, inst, base, sum);
     }
 }
 
