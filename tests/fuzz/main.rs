@@ -23,9 +23,7 @@ fn random_functions_keep_their_behaviour() {
         );
     }
     assert_eq!(tally.passed, SEEDS);
-    for (rewrite, count) in tally.stats.iter() {
-        assert!(count > 0, "`{rewrite}` never fired");
-    }
+    assert_eq!(tally.silent_rewrites(), [], "these never fired");
     let runs = tally.runs;
     let wasted = runs.undefined + runs.endless;
     assert!(runs.finished > runs.trapped + wasted, "{runs:?}");

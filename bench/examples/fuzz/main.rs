@@ -61,16 +61,15 @@ fn main() -> Result<ExitCode> {
     report_failures(&tally, case_of, &args.output, args.shrink)?;
     panic::set_hook(report_panic);
 
-    let mut silent = false;
+    let mut silent = tally.silent_rewrites();
+    silent.retain(|_| args.count >= LONG_RUN);
     for (rewrite, count) in tally.stats.iter() {
-        let is_missing = count == 0 && args.count >= LONG_RUN;
-        let note = if is_missing {
+        let note = if silent.contains(&rewrite) {
             "  error: never fired"
         } else {
             ""
         };
         println!("{rewrite:<24}{count:>12}{note}");
-        silent |= is_missing;
     }
     let runs = tally.runs;
     println!(
@@ -79,7 +78,7 @@ fn main() -> Result<ExitCode> {
     );
     println!("{} passed, {} failed", tally.passed, tally.failures.len());
     Ok(ExitCode::from(u8::from(
-        silent || !tally.failures.is_empty(),
+        !silent.is_empty() || !tally.failures.is_empty(),
     )))
 }
 

@@ -3,7 +3,7 @@
 use super::case::Case;
 use super::check::{Failure, Runs, catch_panic, check, optimize, verify};
 use super::shrink::shrink;
-use clif_gvn::{Gvn, Stats};
+use clif_gvn::{Gvn, Rewrite, Stats};
 use std::collections::BTreeMap;
 use std::num::NonZero;
 use std::ops::Range;
@@ -53,6 +53,13 @@ pub fn run(seeds: Range<u64>, case_of: impl Fn(u64) -> Case + Sync) -> Tally {
 }
 
 impl Tally {
+    /// The rewrites that never fired. `EgraphRun` is only a name that callers may use.
+    pub fn silent_rewrites(&self) -> Vec<Rewrite> {
+        let silent = self.stats.iter().filter(|&(_, count)| count == 0);
+        let rewrites = silent.map(|(rewrite, _)| rewrite);
+        rewrites.filter(|&r| r != Rewrite::EgraphRun).collect()
+    }
+
     fn check_batch(&mut self, cases: impl Iterator<Item = Case>) {
         let mut gvn = Gvn::default();
         for case in cases {

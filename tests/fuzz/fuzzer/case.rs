@@ -123,7 +123,7 @@ fn random_options(rng: &mut Rng) -> Options {
     }
     options.fuel = (rng.u8(..8) == 0).then(|| rng.u64(..40));
     options.explain = rng.u8(..16) == 0;
-    options.verify = rng.u8(..32) == 0;
+    options.verify = true;
     options
 }
 
