@@ -43,6 +43,6 @@ mod verify;
 
 #[cfg(feature = "module")]
 pub use module::GvnModule;
-pub use options::{BoundPromise, Goal, Options, ParseOptionError, Stage};
+pub use options::{BoundPromise, Callee, Goal, Options, ParseOptionError, Stage};
 pub use pipeline::{Gvn, optimize};
 pub use report::{Remark, Rewrite, Stats};

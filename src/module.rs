@@ -4,7 +4,7 @@
 //! it takes from a compile: unwind info, exception tables, alignment and
 //! relocations. Handing it finished bytes would lose the first two.
 
-use crate::{Gvn, Options};
+use crate::{Callee, Gvn, Options};
 use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::{FuncRef, Function, GlobalValue, Signature};
@@ -14,6 +14,7 @@ use cranelift_module::{
     DataDescription, DataId, FuncId, FuncOrDataId, Linkage, Module, ModuleDeclarations,
     ModuleReloc, ModuleResult,
 };
+use rustc_hash::FxHashSet;
 use std::ops::{Deref, DerefMut};
 
 /// A [`Module`] that runs the pass on each function that it defines.
@@ -37,6 +38,8 @@ pub struct GvnModule<M> {
     requested: Option<OwnedTargetIsa>,
     /// The ISA for the pipeline, made when first needed.
     optimizing: Option<OwnedTargetIsa>,
+    pure: FxHashSet<Callee>,
+    readonly: FxHashSet<Callee>,
 }
 
 impl<M: Module> GvnModule<M> {
@@ -52,6 +55,8 @@ impl<M: Module> GvnModule<M> {
             gvn: Gvn::default(),
             requested: None,
             optimizing: None,
+            pure: FxHashSet::default(),
+            readonly: FxHashSet::default(),
         }
     }
 
@@ -87,6 +92,17 @@ impl<M: Module> GvnModule<M> {
         self
     }
 
+    /// Promises that `callee` is [pure](Options::pure), for the functions defined from now on.
+    pub fn assume_pure(&mut self, callee: FuncId) {
+        self.pure.insert(Callee::user(0, callee.as_u32()));
+    }
+
+    /// Promises that `callee` is [read-only](Options::readonly), for the functions defined
+    /// from now on.
+    pub fn assume_readonly(&mut self, callee: FuncId) {
+        self.readonly.insert(Callee::user(0, callee.as_u32()));
+    }
+
     /// The pass, with the statistics and remarks of the last function defined.
     pub fn gvn(&self) -> &Gvn {
         &self.gvn
@@ -102,8 +118,26 @@ impl<M: Module> GvnModule<M> {
         self.inner
     }
 
+    /// The pass is told only of the promises about this function's callees, so
+    /// their number in the module costs nothing.
     #[expect(clippy::result_large_err, reason = "the error is cranelift-module's")]
     fn optimize(&mut self, ctx: &mut Context, ctrl_plane: &mut ControlPlane) -> ModuleResult<()> {
+        let options = self.gvn.options_mut();
+        let stated = (options.pure.len(), options.readonly.len());
+        let callees = ctx.func.dfg.ext_funcs.keys();
+        for name in callees.filter_map(|callee| Callee::of(&ctx.func, callee)) {
+            options.pure.extend(self.pure.get(&name).cloned());
+            options.readonly.extend(self.readonly.get(&name).cloned());
+        }
+        let outcome = self.run_pass(ctx, ctrl_plane);
+        let options = self.gvn.options_mut();
+        options.pure.truncate(stated.0);
+        options.readonly.truncate(stated.1);
+        outcome
+    }
+
+    #[expect(clippy::result_large_err, reason = "the error is cranelift-module's")]
+    fn run_pass(&mut self, ctx: &mut Context, ctrl_plane: &mut ControlPlane) -> ModuleResult<()> {
         let inner = self.inner.isa();
         ctx.verify_if(inner)?;
         let flags = inner.flags();

@@ -146,3 +146,22 @@ fn the_pipeline_canonicalizes_nans_once_on_every_target() {
     let printed = sandbox.run(&format!("opt in.clif --pipeline {flag}")).ok();
     assert_eq!(printed.matches("fcmp").count(), 2, "{printed}");
 }
+
+#[test]
+fn a_promise_about_no_callee_draws_a_warning() {
+    let caller = "function %f() {\nfn0 = %g()\nfn1 = u0:12()\nblock0:\nreturn\n}";
+    let sandbox = Sandbox::with(caller);
+    for command in ["opt", "size", "test"] {
+        let flags = "--assume-pure g --assume-pure %h --assume-readonly u0:12,u1:12";
+        let outcome = sandbox.run(&format!("{command} in.clif {flags}"));
+        assert_eq!(
+            outcome.stderr,
+            "warning: --assume-pure '%h' matches no callee in the input\n\
+             warning: --assume-readonly 'u1:12' matches no callee in the input\n"
+        );
+        outcome.ok();
+    }
+    let with = |options| sandbox.pipe("test -", &format!("test gvn {options}\n{caller}"));
+    with("assume-pure=%g assume-readonly=u0:12").ok();
+    with("assume-pure=g,h").fails_with(&["<stdin>:1", "matches no callee"]);
+}

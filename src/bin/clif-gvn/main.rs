@@ -6,6 +6,7 @@ mod output;
 mod panics;
 mod pass;
 mod print;
+mod promises;
 mod size;
 mod target;
 mod test;

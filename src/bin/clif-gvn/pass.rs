@@ -1,8 +1,8 @@
 //! The flags that steer the pass, and its checked entry points.
 
-use crate::{output, panics, verify};
+use crate::{output, panics, promises, verify};
 use anyhow::{Context as _, Result, anyhow};
-use clif_gvn::{BoundPromise, Goal, Gvn, Options, Stage};
+use clif_gvn::{BoundPromise, Callee, Goal, Gvn, Options, Stage};
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;
 use cranelift_codegen::isa::TargetIsa;
@@ -23,6 +23,16 @@ pub struct PassArgs {
     /// are at least N and never decrease (repeatable)
     #[arg(long, value_name = "DESCRIPTION>=N")]
     assume_bound: Vec<BoundPromise>,
+
+    /// Promise that this callee (`%foo` or `u0:12`) depends on its arguments
+    /// alone, has no effects and always returns (repeatable)
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    assume_pure: Vec<Callee>,
+
+    /// Promise that this callee depends only on its arguments and on memory,
+    /// writes no memory and keeps no pointer (repeatable)
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    assume_readonly: Vec<Callee>,
 
     /// Stop after N rewrites, counted across functions in order
     #[arg(long, value_name = "N")]
@@ -46,6 +56,8 @@ impl PassArgs {
         let mut options = Options::default();
         options.goal = self.goal;
         options.bounds = self.assume_bound.clone();
+        options.pure = self.assume_pure.clone();
+        options.readonly = self.assume_readonly.clone();
         options.fuel = self.fuel;
         options.disabled = self.disable.clone();
         options.verify = self.verify;
@@ -58,14 +70,14 @@ impl PassArgs {
 pub struct Passes {
     options: Options,
     idle: Mutex<Vec<(Gvn, Context)>>,
-    /// For each `--assume-bound`, whether some function has its region.
+    /// For each stated promise, whether some function declares its subject.
     matched: Vec<AtomicBool>,
 }
 
 impl Passes {
     pub fn new(options: Options) -> Self {
         Self {
-            matched: options.bounds.iter().map(|_| false.into()).collect(),
+            matched: promises::stated(&options).map(|_| false.into()).collect(),
             idle: Mutex::default(),
             options,
         }
@@ -101,8 +113,8 @@ impl Passes {
         derived: Option<&BoundPromise>,
         work: impl FnOnce(&mut Gvn, &mut Context) -> Result<T>,
     ) -> Result<T> {
-        for (index, promise) in self.options.bounds.iter().enumerate() {
-            if promise.matches(func) {
+        for (index, promise) in promises::stated(&self.options).enumerate() {
+            if !self.matched[index].load(Ordering::Relaxed) && promise.matches(func) {
                 self.note_match(index);
             }
         }
@@ -117,18 +129,18 @@ impl Passes {
         Ok(result)
     }
 
-    /// Records that the input has the region of the promise at `index`.
+    /// Records that the input has the subject of the promise at `index`.
     pub fn note_match(&self, index: usize) {
         self.matched[index].store(true, Ordering::Relaxed);
     }
 
-    /// Warns of each `--assume-bound` that no function had a region for.
+    /// Warns of each stated promise whose subject no function declared.
     pub fn report_unmatched_promises(&self) {
-        for (promise, matched) in self.options.bounds.iter().zip(&self.matched) {
+        for (promise, matched) in promises::stated(&self.options).zip(&self.matched) {
             if !matched.load(Ordering::Relaxed) {
                 output::diagnose(
                     "warning",
-                    format_args!("--assume-bound '{promise}' matches no alias region in the input"),
+                    format_args!("{promise} matches no {} in the input", promise.subject()),
                 );
             }
         }

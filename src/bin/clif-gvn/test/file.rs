@@ -8,8 +8,8 @@ use super::runs::Runner;
 use super::workshop::{Mode, Workshop};
 use super::{Args, directives};
 use crate::input::{ClifFile, Entry};
-use crate::print;
 use crate::target::Target;
+use crate::{print, promises};
 use anyhow::{Context, Result, anyhow};
 use cranelift_codegen::isa::OwnedTargetIsa;
 use std::time::Duration;
@@ -71,8 +71,9 @@ pub fn check(job: &Job, args: &Args, target: &Target, guard: &Guard) -> Result<F
 
     report.fuel_left = checker.workshop.fuel();
     report.blessed = checker.blessings.and_then(|all| all.apply(&job.text));
-    report.matched_promises = (0..options.bounds.len())
-        .filter(|&i| entries.iter().any(|(f, _)| options.bounds[i].matches(f)))
+    report.matched_promises = (promises::stated(&options).enumerate())
+        .filter(|(_, promise)| entries.iter().any(|(func, _)| promise.matches(func)))
+        .map(|(index, _)| index)
         .collect();
     Ok(report)
 }

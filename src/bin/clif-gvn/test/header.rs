@@ -1,8 +1,9 @@
 //! Reads the `test` lines at the top of a file.
 
 use crate::input::ClifFile;
+use crate::promises;
 use anyhow::{Context, Result, bail, ensure};
-use clif_gvn::{BoundPromise, Options};
+use clif_gvn::Options;
 use cranelift_reader::{TestCommand, TestOption};
 
 /// The kinds of test that Cranelift's own runner knows.
@@ -20,6 +21,15 @@ const CRANELIFT_TESTS: &[&str] = &[
     "safepoints",
     "unwind",
     "verifier",
+];
+
+/// The options of the pass that a `test gvn` line may set.
+const PASS_OPTIONS: &[&str] = &[
+    "goal",
+    "disable",
+    "assume-bound",
+    "assume-pure",
+    "assume-readonly",
 ];
 
 /// One way to run the pass: a `test gvn` line, on top of the command's flags.
@@ -91,24 +101,22 @@ impl Variant {
             match *option {
                 TestOption::Flag("pipeline") => variant.pipeline = true,
                 TestOption::Flag("precise-output") => variant.precise_output = true,
-                TestOption::Value("goal", goal) => variant.options.goal = goal.parse()?,
-                TestOption::Value("disable", stages) => {
-                    for stage in stages.split(',') {
-                        variant.options.disabled.push(stage.parse()?);
+                TestOption::Value(name, _) if PASS_OPTIONS.contains(&name) => {
+                    let text = option.to_string();
+                    variant.options.amend(&text)?;
+                    for promise in promises::stated(&text.parse()?) {
+                        let mut functions = file.parsed.functions.iter();
+                        ensure!(
+                            functions.any(|(func, _)| promise.matches(func)),
+                            "`{option}` matches no {} in this file",
+                            promise.subject()
+                        );
                     }
-                }
-                TestOption::Value("assume-bound", promise) => {
-                    let promise: BoundPromise = promise.parse()?;
-                    let mut functions = file.parsed.functions.iter();
-                    ensure!(
-                        functions.any(|(func, _)| promise.matches(func)),
-                        "`{option}` matches no alias region in this file"
-                    );
-                    variant.options.bounds.push(promise);
                 }
                 _ => bail!(
                     "unknown option `{option}`; expected goal=GOAL, disable=STAGE,..., \
-                     assume-bound=DESCRIPTION>=N, pipeline or precise-output"
+                     assume-bound=DESCRIPTION>=N, assume-pure=NAME,..., \
+                     assume-readonly=NAME,..., pipeline or precise-output"
                 ),
             }
         }

@@ -27,7 +27,7 @@ pub struct FileReport {
     pub notes: Vec<String>,
     /// The file's new text, if `--bless` changed it.
     pub blessed: Option<String>,
-    /// The index of each `--assume-bound` whose region the file has.
+    /// The index of each stated promise whose subject the file declares.
     pub matched_promises: Vec<usize>,
     pub fuel_left: Option<u64>,
 }

@@ -1,5 +1,12 @@
 //! What a caller can choose.
 
+mod callee;
+mod text;
+
+pub use callee::Callee;
+#[allow(unused_imports)]
+pub(crate) use callee::CalleePromise;
+
 use crate::names::named_enum;
 use cranelift_codegen::ir::Function;
 use std::fmt;
@@ -22,7 +29,7 @@ named_enum! {
 named_enum! {
     /// A part of the pipeline that can be turned off.
     pub enum Stage {
-        /// Cranelift's own e-graph pass, on the functions where it pays.
+        /// Accepted, and without effect: Cranelift's e-graph is not part of the pipeline.
         Egraph = "egraph",
         /// Constant folding and algebra.
         Fold = "fold",
@@ -95,6 +102,17 @@ pub struct Options {
     pub goal: Goal,
     /// What the embedder promises about alias regions.
     pub bounds: Vec<BoundPromise>,
+    /// Callees that the embedder promises are *pure*: the results depend on the
+    /// arguments alone, and the callee reads and writes no changeable memory,
+    /// never traps or throws, and always returns. A call to one may be removed,
+    /// shared or moved. A false promise is a miscompile.
+    pub pure: Vec<Callee>,
+    /// Callees that the embedder promises are *read-only*: the callee writes no
+    /// memory and keeps no pointer, and its results, and whether it traps or
+    /// returns, depend only on its arguments and on memory. A repeated call with
+    /// memory unchanged gives way to the first, and a call is no barrier to
+    /// loads, but an unused one stays. A false promise is a miscompile.
+    pub readonly: Vec<Callee>,
     /// Stages that do not run.
     pub disabled: Vec<Stage>,
     /// How many more rewrites are allowed, for bisecting. It is spent across
@@ -165,7 +183,7 @@ impl fmt::Display for BoundPromise {
     }
 }
 
-/// Text that names no [`Goal`], [`Stage`] or [`BoundPromise`].
+/// Text that spells no [`Options`], [`Goal`], [`Stage`], [`BoundPromise`] or [`Callee`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ParseOptionError(String);
 
