@@ -7,6 +7,7 @@ mod encodings;
 mod filetests;
 mod opt;
 mod output;
+mod round_trip;
 mod sandbox;
 mod size;
 mod test;

@@ -187,3 +187,52 @@ fn bless_writes_and_renews_precise_output() {
     sandbox.run("test in.clif --bless").ok();
     assert_eq!(sandbox.read("in.clif"), blessed);
 }
+
+#[test]
+fn directives_count_in_loops_and_in_slots() {
+    let text = "function %f(i32) {
+            ss0 = explicit_slot 12
+            fn0 = %g(i64)
+        block0(v0: i32):
+            v1 = stack_addr.i64 ss0
+            call fn0(v1)
+            brif v0, block1, block2
+        block1:
+            call fn0(v1)
+            jump block2
+        block2:
+            call fn0(v1)
+            jump block1
+        }";
+    let check = |line| Sandbox::with(format!("{text}\n; {line}")).run("test in.clif --fuel 0");
+    check("in-loops-at-most: call 2").ok();
+    check("in-loops-at-most: call 1").fails_with(&["found 2"]);
+    check("slot-bytes-at-most: 12").ok();
+    check("slot-bytes-at-most: 11").fails_with(&["found 12"]);
+    check("slot-bytes-at-most: call 1").fails_with(&["needs one number"]);
+}
+
+#[test]
+fn run_lines_make_library_calls() {
+    let text = "function %f(i32, f64) -> i64, f64 {
+            ss0 = explicit_slot 24
+            fn0 = %Memset(i64, i32, i64) -> i64 system_v
+            fn1 = %Memcpy(i64, i64, i64) -> i64 system_v
+            fn2 = %Memmove(i64, i64, i64) -> i64 system_v
+            fn3 = %FloorF64(f64) -> f64 system_v
+        block0(v0: i32, v1: f64):
+            v2 = stack_addr.i64 ss0
+            v3 = stack_addr.i64 ss0+8
+            v4 = stack_addr.i64 ss0+12
+            v5 = iconst.i64 8
+            v6 = call fn0(v2, v0, v5)
+            v7 = call fn1(v3, v6, v5)
+            v8 = call fn2(v4, v7, v5)
+            v9 = load.i64 v8
+            v10 = call fn3(v1)
+            return v9, v10
+        }
+        ; run: %f(0x107, 0x1.4p1) == [0x0707070707070707, 0x1.0p1]";
+    let report = Sandbox::with(text).run("test in.clif").ok();
+    assert_eq!(report, "2 passed, 0 failed, 0 skipped\n");
+}

@@ -1,8 +1,9 @@
 //! Holds the output of the pass to a function's `filecheck` directives and to
-//! its `at-most` and `at-least` lines.
+//! those that count.
 
 use crate::input::{ClifFile, Entry};
-use cranelift_codegen::ir::{Function, Opcode};
+use cranelift_codegen::entity::EntitySet;
+use cranelift_codegen::ir::{Block, Function, Opcode};
 use cranelift_reader::Comment;
 use filecheck::{CheckerBuilder, NO_VARIABLES};
 
@@ -31,30 +32,62 @@ fn candidates<'a>(comments: &[Comment<'a>]) -> impl Iterator<Item = &'a str> {
     texts.filter(|text| !text.starts_with(";;"))
 }
 
-/// Checks each `at-most: OPCODE N` and `at-least: OPCODE N`.
+/// The directives that count.
+pub const COUNTS: [&str; 4] = [
+    "at-most",
+    "at-least",
+    "in-loops-at-most",
+    "slot-bytes-at-most",
+];
+
+/// Checks each directive that counts.
 pub fn check_counts(file: &ClifFile, (_, details): &Entry, output: &Function) -> Result<(), Unmet> {
     for comment in candidates(&details.comments) {
-        let (holds, operands): (fn(&usize, &usize) -> bool, _) =
-            match content(comment).split_once(':') {
-                Some(("at-most", operands)) => (usize::le, operands),
-                Some(("at-least", operands)) => (usize::ge, operands),
-                _ => continue,
-            };
-        let unmet = |why: &str| Unmet::at(file, comment, why);
-        let [opcode, bound] = operands.split_whitespace().collect::<Vec<_>>()[..] else {
-            return Err(unmet("needs an opcode and a number"));
-        };
-        let opcode: Opcode = opcode.parse().map_err(|_| unmet("names no opcode"))?;
-        let bound = bound.parse().map_err(|_| unmet("needs a number last"))?;
-        let layout = &output.layout;
-        let count = (layout.blocks().flat_map(|block| layout.block_insts(block)))
-            .filter(|&inst| output.dfg.insts[inst].opcode() == opcode)
-            .count();
-        if !holds(&count, &bound) {
-            return Err(unmet(&format!("does not hold: found {count}")));
+        if let Some((kind, operands)) = content(comment).split_once(':')
+            && COUNTS.contains(&kind)
+        {
+            check_count(kind, operands, output).map_err(|why| Unmet::at(file, comment, &why))?;
         }
     }
     Ok(())
+}
+
+fn check_count(kind: &str, operands: &str, func: &Function) -> Result<(), String> {
+    let operands: Vec<&str> = operands.split_whitespace().collect();
+    let (count, bound): (u64, _) = match (kind, &operands[..]) {
+        ("slot-bytes-at-most", [bound]) => {
+            let slots = func.sized_stack_slots.values();
+            (slots.map(|slot| u64::from(slot.size)).sum(), bound)
+        }
+        ("slot-bytes-at-most", _) => return Err("needs one number".into()),
+        (_, [opcode, bound]) => {
+            let opcode: Opcode = opcode.parse().map_err(|_| "names no opcode")?;
+            let count_in = |block| {
+                let insts = func.layout.block_insts(block);
+                let count = (insts.filter(|&inst| func.dfg.insts[inst].opcode() == opcode)).count();
+                let counts = count > 0 && (kind != "in-loops-at-most" || is_in_loop(func, block));
+                if counts { count as u64 } else { 0 }
+            };
+            (func.layout.blocks().map(count_in).sum(), bound)
+        }
+        _ => return Err("needs an opcode and a number".into()),
+    };
+    let bound = bound.parse().map_err(|_| "needs a number last")?;
+    let holds = match kind {
+        "at-least" => count >= bound,
+        _ => count <= bound,
+    };
+    (holds.then_some(())).ok_or_else(|| format!("does not hold: found {count}"))
+}
+
+/// Whether `block` can reach itself. Cranelift's loop analysis would miss an irreducible loop.
+fn is_in_loop(func: &Function, block: Block) -> bool {
+    let mut seen = EntitySet::new();
+    let mut pending = vec![block];
+    while let Some(from) = pending.pop() {
+        pending.extend(func.block_successors(from).filter(|&to| seen.insert(to)));
+    }
+    seen.contains(block)
 }
 
 /// Checks the `filecheck` directives above the first function, then the function's own.

@@ -91,6 +91,10 @@ impl Checker<'_> {
         let output = self.workshop.transform(func, mode, &*self.machines[0]);
         let output = output.with_context(place)?;
         let text = print::clif(&output);
+        print::check_round_trip(&output, &text).map_err(|why| {
+            let bug = "the printed output reads back differently, which is a bug in clif-gvn";
+            anyhow!("{}: {bug}: {why}\n{text}", place())
+        })?;
 
         let expectation = Expectation::find(file, entry);
         let mut unmet = directives::check_counts(file, entry, &output);

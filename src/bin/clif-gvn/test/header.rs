@@ -1,5 +1,6 @@
 //! Reads the `test` lines at the top of a file.
 
+use super::directives;
 use crate::input::ClifFile;
 use crate::promises;
 use anyhow::{Context, Result, bail, ensure};
@@ -66,8 +67,8 @@ impl Header {
         let has = |name| commands.iter().any(|command| command.command == name);
         let ours = commands.is_empty() || has("gvn");
         for comment in file.parsed.preamble_comments.iter().filter(|_| ours) {
-            if let Some((kind @ ("run" | "at-most" | "at-least"), _)) =
-                comment.text[1..].trim_start().split_once(':')
+            if let Some((kind, _)) = comment.text[1..].trim_start().split_once(':')
+                && (kind == "run" || directives::COUNTS.contains(&kind))
             {
                 let (name, line) = (file.name, file.line_of(comment.text));
                 bail!("{name}:{line}: this `{kind}` line must follow its function");
