@@ -50,6 +50,12 @@ pub(crate) const EQUIVALENCE_NODES: usize = 48;
 /// Instructions and edges visited to show that a store is never observed.
 pub(crate) const DEAD_STORE_STEPS: usize = 64;
 
+/// Blocks visited, per edge of the function, to find the branches that decide
+/// joins. Beyond that, every branch before a join is taken to.
+pub(crate) const DECIDER_STEPS_PER_EDGE: usize = 8;
+/// Operations followed to find what holds a `can_move` load in place.
+pub(crate) const ANCHOR_NODES: usize = 32;
+
 /// Effects at the end of a block that are compared with those of other blocks.
 pub(crate) const TAIL_EFFECTS: usize = 24;
 /// Levels of pure operands that a shared tail takes over.
@@ -77,10 +83,8 @@ pub(crate) const KEPT_SCRATCH_INSTS: usize = 8192;
 
 // Thresholds of profit, from measurement.
 
-/// Instructions up to which a function is also given to Cranelift's e-graph.
-pub(crate) const SMALL_FUNCTION_INSTS: usize = 32;
-/// The same for a larger one, if one in so many gives a vector or an `i128`.
-pub(crate) const INSTS_PER_FOREIGN_VALUE: usize = 64;
+/// Instructions in the longest block that is not laid out anew when some move.
+pub(crate) const INSTS_INSERTED_IN_PLACE: usize = 512;
 /// Reloads that cost as much as saving and restoring one register.
 pub(crate) const RELOADS_PER_SAVED_REGISTER: usize = 3;
 /// Loads lifted out of one loop before registers run short.

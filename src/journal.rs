@@ -1,4 +1,4 @@
-//! The gate that every rewrite passes: fuel, counts and remarks.
+//! Fuel, counts and remarks.
 
 use crate::{Options, Remark, Rewrite, Stats};
 use cranelift_codegen::ir::{Function, Inst};

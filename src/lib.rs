@@ -26,8 +26,11 @@
 //! the same order, raises the same trap code and leaves the same memory behind.
 
 mod analysis;
+mod audit;
+mod backend;
 mod budget;
 pub mod congruence;
+mod editor;
 mod ir;
 mod journal;
 #[cfg(feature = "module")]
@@ -36,10 +39,9 @@ mod names;
 mod options;
 mod pipeline;
 mod report;
-mod rewrite;
+mod stage;
 mod stages;
 mod tables;
-mod verify;
 
 #[cfg(feature = "module")]
 pub use module::GvnModule;

@@ -1,9 +1,9 @@
 //! The entry points.
 
-use crate::rewrite::editor::EditorState;
-use crate::rewrite::workarounds;
-use crate::stages::{BackEnd, Stages};
-use crate::verify::verify;
+use crate::audit::verify;
+use crate::backend::workarounds;
+use crate::editor::EditorState;
+use crate::stages::Stages;
 use crate::{Options, Remark, Stats};
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;
@@ -106,7 +106,7 @@ impl Gvn {
         &mut self,
         ctx: &mut Context,
         isa: &dyn TargetIsa,
-        ctrl_plane: &mut ControlPlane,
+        _ctrl_plane: &mut ControlPlane,
     ) -> CodegenResult<()> {
         ctx.cfg.clear();
         ctx.domtree.clear();
@@ -121,7 +121,7 @@ impl Gvn {
         if isa.flags().enable_nan_canonicalization() {
             ctx.canonicalize_nans(isa)?;
         }
-        self.run_stages(&mut ctx.func, Some(BackEnd { isa, ctrl_plane }))?;
+        self.run_stages(&mut ctx.func, Some(isa))?;
         workarounds::run(&mut ctx.func, isa);
         Ok(())
     }
@@ -181,18 +181,16 @@ impl Gvn {
         }
     }
 
-    fn run_stages(&mut self, func: &mut Function, back_end: Option<BackEnd>) -> CodegenResult<()> {
+    fn run_stages(
+        &mut self,
+        func: &mut Function,
+        isa: Option<&dyn TargetIsa>,
+    ) -> CodegenResult<()> {
         self.editor.journal.start(&self.options);
         if self.options.verify {
-            verify(
-                func,
-                back_end.as_ref().map(|back_end| back_end.isa),
-                "before the pass",
-            )?;
+            verify(func, isa, "before the pass")?;
         }
-        let outcome = self
-            .stages
-            .run(func, &mut self.editor, &self.options, back_end);
+        let outcome = self.stages.run(func, &mut self.editor, &self.options, isa);
         self.options.fuel = self.editor.journal.fuel;
         outcome
     }

@@ -60,7 +60,7 @@ named_enum! {
         Moved = "moved",
         /// A value is computed once more, where keeping it would cost more.
         Rebuilt = "rebuilt",
-        /// Cranelift's e-graph pass ran on the function.
+        /// Never counted: the pass does not call Cranelift's e-graph.
         EgraphRun = "egraph_run",
     }
 }

@@ -22,6 +22,7 @@ pub(crate) fn reset<K: EntityRef, V: Clone>(map: &mut SecondaryMap<K, V>, keys: 
 }
 
 /// A list of items for each key, all in one vector.
+#[derive(PartialEq)]
 pub(crate) struct Groups<K, T> {
     starts: Vec<u32>,
     items: Vec<T>,

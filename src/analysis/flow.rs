@@ -1,4 +1,4 @@
-//! Control flow by edge, on top of Cranelift's graph and dominator tree.
+//! Control flow by edge, and the dominator tree.
 
 use crate::budget;
 use crate::ir::control::{Edge, destinations, terminator};
@@ -6,17 +6,14 @@ use crate::ir::expr::definition;
 use crate::tables::{Groups, reset};
 use cranelift_codegen::dominator_tree::DominatorTree;
 use cranelift_codegen::flowgraph::ControlFlowGraph;
-use cranelift_codegen::ir::{Block, Function, Value};
+use cranelift_codegen::ir::{Block, Function, Inst, Value};
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 
 /// The reachable blocks and the edges between them.
+#[derive(Default)]
 pub(crate) struct Flow {
-    /// How often this has been computed.
-    pub generation: u64,
-    pub cfg: ControlFlowGraph,
-    pub domtree: DominatorTree,
-    /// Reverse postorder.
+    /// Reverse postorder, as the back end has it: a second destination comes first.
     pub rpo: Vec<Block>,
     /// The dominator tree from the top, with siblings in reverse postorder. A
     /// block comes after the sources of all its forward edges.
@@ -24,11 +21,14 @@ pub(crate) struct Flow {
     places: SecondaryMap<Block, Place>,
     incoming: Groups<Block, Edge>,
     edges: Vec<(Block, Edge)>,
+    /// The path of the search, with the next edge to follow from each block.
+    path: Vec<Edge>,
 }
 
 /// Where a block stands in the orders and in the tree.
 #[derive(Clone, Copy, Default)]
 struct Place {
+    is_reachable: bool,
     rpo: u32,
     preorder: u32,
     /// The number of blocks that it dominates, itself included.
@@ -36,40 +36,22 @@ struct Place {
     /// The preorder position of its next child.
     next_child: u32,
     depth: u32,
+    idom: PackedOption<Block>,
     /// A dominator some way up, spaced so that any climb takes O(log n) steps.
     leap: PackedOption<Block>,
 }
 
-impl Default for Flow {
-    fn default() -> Self {
-        Self {
-            generation: 0,
-            cfg: ControlFlowGraph::new(),
-            domtree: DominatorTree::new(),
-            rpo: Vec::new(),
-            preorder: Vec::new(),
-            places: SecondaryMap::new(),
-            incoming: Groups::default(),
-            edges: Vec::new(),
-        }
-    }
-}
-
 impl Flow {
     pub fn compute(&mut self, func: &Function) {
-        self.generation += 1;
-        self.cfg.compute(func);
-        self.domtree.compute(func, &self.cfg);
-        self.rpo.clear();
-        self.rpo.extend(self.domtree.cfg_rpo());
-        self.number_tree(func.dfg.num_blocks());
-
+        self.order_blocks(func);
         self.edges.clear();
-        for &from in &self.rpo {
+        for (&from, rpo) in self.rpo.iter().zip(0..) {
+            self.places[from].rpo = rpo;
             let branch = terminator(func, from);
             for (call, index) in destinations(&func.dfg, branch).iter().zip(0..) {
+                let target = call.block(&func.dfg.value_lists);
                 self.edges.push((
-                    call.block(&func.dfg.value_lists),
+                    target,
                     Edge {
                         from,
                         branch,
@@ -79,38 +61,105 @@ impl Flow {
             }
         }
         self.incoming.fill(func.dfg.num_blocks(), &self.edges);
+
+        // Forward edges alone give the tree, unless a cycle has two ways in.
+        self.build_tree(|flow, block| {
+            let sources = flow.incoming(block).iter().map(|edge| edge.from);
+            let forward = sources.take_while(|&from| !flow.is_back_edge(from, block));
+            forward.reduce(|a, b| flow.meet_in_partial_tree(a, b))
+        });
+        let agrees = |&(to, edge): &(Block, Edge)| {
+            !self.is_back_edge(edge.from, to)
+                || self
+                    .idom(to)
+                    .is_none_or(|idom| self.dominates(idom, edge.from))
+        };
+        if !self.edges.iter().all(agrees) {
+            let tree = DominatorTree::with_function(func, &ControlFlowGraph::with_function(func));
+            self.build_tree(|_, block| tree.idom(block));
+        }
     }
 
-    fn number_tree(&mut self, blocks: usize) {
-        reset(&mut self.places, blocks);
+    fn order_blocks(&mut self, func: &Function) {
+        reset(&mut self.places, func.dfg.num_blocks());
+        self.rpo.clear();
+        let mut next = func.layout.entry_block();
+        loop {
+            if let Some(from) = next.take()
+                && !std::mem::replace(&mut self.places[from].is_reachable, true)
+            {
+                let branch = terminator(func, from);
+                self.path.push(Edge {
+                    from,
+                    branch,
+                    index: 0,
+                });
+            }
+            let Some(edge) = self.path.last_mut() else {
+                return self.rpo.reverse();
+            };
+            match destinations(&func.dfg, edge.branch).get(edge.index as usize) {
+                Some(call) => {
+                    edge.index += 1;
+                    next = Some(call.block(&func.dfg.value_lists));
+                }
+                None => self.rpo.extend(self.path.pop().map(|edge| edge.from)),
+            }
+        }
+    }
+
+    fn build_tree(&mut self, idom: impl Fn(&Self, Block) -> Option<Block>) {
+        for index in 0..self.rpo.len() {
+            let block = self.rpo[index];
+            let parent = idom(self, block);
+            self.places[block] = Place {
+                subtree: 1,
+                depth: parent.map_or(0, |parent| self.places[parent].depth + 1),
+                idom: parent.into(),
+                leap: parent.map(|parent| self.leap_below(parent)).into(),
+                ..self.places[block]
+            };
+        }
         for &block in self.rpo.iter().rev() {
-            self.places[block].subtree += 1;
-            if let Some(parent) = self.domtree.idom(block) {
+            if let Some(parent) = self.idom(block) {
                 self.places[parent].subtree += self.places[block].subtree;
             }
         }
         self.preorder.clone_from(&self.rpo);
-        for (&block, rpo) in self.rpo.iter().zip(0..) {
+        for &block in &self.rpo {
             let subtree = self.places[block].subtree;
-            let (preorder, depth) = self.domtree.idom(block).map_or((0, 0), |parent| {
-                let parent = &mut self.places[parent];
-                parent.next_child += subtree;
-                (parent.next_child - subtree, parent.depth + 1)
+            let preorder = self.idom(block).map_or(0, |parent| {
+                self.places[parent].next_child += subtree;
+                self.places[parent].next_child - subtree
             });
-            self.places[block] = Place {
-                rpo,
-                preorder,
-                subtree,
-                next_child: preorder + 1,
-                depth,
-                leap: self
-                    .domtree
-                    .idom(block)
-                    .map(|parent| self.leap_below(parent))
-                    .into(),
-            };
+            let place = &mut self.places[block];
+            (place.preorder, place.next_child) = (preorder, preorder + 1);
             self.preorder[preorder as usize] = block;
         }
+    }
+
+    /// Like [`Flow::common_dominator`], from depths and leaps alone.
+    fn meet_in_partial_tree(&self, mut a: Block, mut b: Block) -> Block {
+        while a != b {
+            if self.depth(a) < self.depth(b) {
+                std::mem::swap(&mut a, &mut b);
+            }
+            let (deep, other) = (self.places[a], self.places[b]);
+            let leap = deep.leap.expect("only the entry has no dominator");
+            let parent = |place: Place| place.idom.expect("it is below the entry");
+            if deep.depth > other.depth {
+                a = if self.depth(leap) >= self.depth(b) {
+                    leap
+                } else {
+                    parent(deep)
+                };
+            } else if let Some(other_leap) = other.leap.expand().filter(|&other| other != leap) {
+                (a, b) = (leap, other_leap);
+            } else {
+                (a, b) = (parent(deep), parent(other));
+            }
+        }
+        a
     }
 
     /// Two leaps of one length from `parent` merge into one leap for its child.
@@ -124,6 +173,19 @@ impl Flow {
             }
             _ => parent,
         }
+    }
+
+    /// Every instruction, in reverse postorder.
+    #[inline]
+    pub fn insts<'a>(&'a self, func: &'a Function) -> impl Iterator<Item = Inst> + 'a {
+        self.rpo
+            .iter()
+            .flat_map(|&block| func.layout.block_insts(block))
+    }
+
+    #[inline]
+    pub fn is_reachable(&self, block: Block) -> bool {
+        self.places[block].is_reachable
     }
 
     /// The deepest block that dominates both.
@@ -165,7 +227,7 @@ impl Flow {
 
     #[inline]
     pub fn idom(&self, block: Block) -> Option<Block> {
-        self.domtree.idom(block)
+        self.places[block].idom.expand()
     }
 
     /// The number of blocks that strictly dominate `block`.

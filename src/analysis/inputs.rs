@@ -4,7 +4,7 @@ use super::flow::Flow;
 use crate::tables::Groups;
 use cranelift_codegen::ir::{Function, Value};
 
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub(crate) struct ParamInputs {
     inputs: Groups<Value, Value>,
     pairs: Vec<(Value, Value)>,

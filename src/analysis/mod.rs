@@ -3,11 +3,9 @@
 pub(crate) mod facts;
 pub(crate) mod flow;
 pub(crate) mod inputs;
+pub(crate) mod loops;
 pub(crate) mod memory;
-pub(crate) mod mobility;
 pub(crate) mod numbering;
-pub(crate) mod optimistic;
-pub(crate) mod speculation;
 pub(crate) mod tails;
 pub(crate) mod template;
 pub(crate) mod uses;

@@ -11,7 +11,6 @@ use crate::ir::control::{destinations, terminator};
 use crate::ir::effect::{has_metadata, is_movable};
 use crate::ir::expr::constant;
 use crate::ir::signature::{Labels, Operator};
-use crate::ir::survey::Survey;
 use crate::ir::width::Width;
 use cranelift_codegen::ir::{Block, Function, Inst, Value};
 use cranelift_entity::SecondaryMap;
@@ -32,7 +31,6 @@ pub(crate) struct Tails {
     /// In the order of their words.
     pub sorted: Vec<Tail>,
     pub labels: Labels,
-    pub has_stack_maps: bool,
     effects: Vec<Inst>,
     /// A hash of each effect. A collision only wastes a comparison.
     letters: Vec<u32>,
@@ -51,8 +49,7 @@ struct Local {
 impl Tails {
     /// If `exact`, a letter covers the operands too, so that tails that differ
     /// in nothing are not grouped with those that need parameters.
-    pub fn compute(&mut self, func: &Function, flow: &Flow, survey: Survey, exact: bool) {
-        self.has_stack_maps = survey.has_stack_maps;
+    pub fn compute(&mut self, func: &Function, flow: &Flow, exact: bool) {
         self.sorted.clear();
         self.effects.clear();
         self.letters.clear();

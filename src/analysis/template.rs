@@ -194,14 +194,10 @@ impl Matcher<'_> {
                 && column
                     .iter()
                     .any(|&value| definition(dfg, value).is_some_and(|inst| is_pure(&inst))));
-        // What stands above the tail may be above a safepoint, too.
-        let may_move = |inst: &Inst| {
-            !(is_above && self.tails.has_stack_maps) || dfg.inst_args(*inst).is_empty()
-        };
         let passing_cost: i64 = MOVE_BYTES * column.len() as i64;
         let insts: Option<SmallVec<[Inst; 4]>> = column
             .iter()
-            .map(|&value| definition(dfg, value).filter(is_pure).filter(may_move))
+            .map(|&value| definition(dfg, value).filter(is_pure))
             .collect();
 
         let before = (

@@ -6,7 +6,7 @@ use crate::tables::reset;
 use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value, types};
 use cranelift_entity::SecondaryMap;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Usage {
     pub count: u32,
     /// How many of the uses zero-extend it from `i32` to `i64`.
@@ -15,13 +15,13 @@ pub(crate) struct Usage {
     pub is_added_to: bool,
 }
 
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub(crate) struct Uses {
     pub of: SecondaryMap<Value, Usage>,
     /// Every instruction, in reverse postorder.
     pub insts: Vec<Inst>,
-    /// The values that have `extensions`, in order of the first.
-    pub extended: Vec<Value>,
+    /// Each of the `extensions` with its operand, sorted.
+    pub extensions: Vec<(Value, Inst)>,
 }
 
 impl Uses {
@@ -29,7 +29,7 @@ impl Uses {
         let dfg = &func.dfg;
         reset(&mut self.of, dfg.num_values());
         self.insts.clear();
-        self.extended.clear();
+        self.extensions.clear();
         for &block in &flow.rpo {
             for inst in func.layout.block_insts(block) {
                 self.insts.push(inst);
@@ -41,12 +41,22 @@ impl Uses {
                 });
                 if let Some(narrow) = extended_word(func, inst) {
                     self.of[narrow].extensions += 1;
-                    if self.of[narrow].extensions == 1 {
-                        self.extended.push(narrow);
-                    }
+                    self.extensions.push((narrow, inst));
                 }
             }
         }
+        self.extensions.sort_unstable();
+    }
+
+    /// The instructions that zero-extend `narrow` to `i64`.
+    pub fn extensions_of(&self, narrow: Value) -> impl Iterator<Item = Inst> {
+        let start = self
+            .extensions
+            .partition_point(|&(other, _)| other < narrow);
+        let count = self.of[narrow].extensions as usize;
+        self.extensions[start..start + count]
+            .iter()
+            .map(|&(_, inst)| inst)
     }
 }
 

@@ -1,30 +1,9 @@
 //! The labelled graph that every algorithm reads.
 
+use super::ids::{Label, Node};
 use super::signature::{Head, Kind, Signature};
-use cranelift_entity::{EntityRef, entity_impl};
+use cranelift_entity::EntityRef;
 use std::fmt;
-
-/// A node of a graph. Nodes are numbered from zero in the order they were added.
-///
-/// As with a slice index, a method panics when given a node that its graph does not have.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Node(u32);
-entity_impl!(Node, "n");
-
-/// An operator or a name. Keep labels small and dense: some algorithms index arrays by them.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Label(u32);
-entity_impl!(Label, "l");
-
-impl Node {
-    /// Ends a linked list of nodes.
-    pub(super) const NONE: Self = Self(u32::MAX);
-
-    #[inline]
-    pub(super) fn at(index: usize) -> Self {
-        Self(index as u32)
-    }
-}
 
 /// The error of an algorithm that needs an acyclic graph.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

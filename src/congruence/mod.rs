@@ -32,6 +32,7 @@
 
 mod equational;
 mod graph;
+mod ids;
 mod logic;
 mod offline;
 mod online;
@@ -42,7 +43,8 @@ mod terms;
 mod worklist;
 
 pub use equational::{Axioms, Collection, OverBudget, SmallestTerms};
-pub use graph::{Cycle, Graph, Label, Node};
+pub use graph::{Cycle, Graph};
+pub use ids::{Label, Node};
 pub use logic::{Literal, MisplacedOperator, Model, Solver};
 pub use offline::{
     AcyclicClosure, Classes, Closure, FrozenClosure, NoUnifier, Partition, Schema,

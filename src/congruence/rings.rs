@@ -4,7 +4,7 @@
 //! class, where weight counts members and uses, so a node is renamed, and its users revisited, at
 //! most log₂ of the total weight times. Each change has an exact inverse.
 
-use super::graph::Node;
+use super::ids::Node;
 use cranelift_entity::EntityRef;
 
 /// Ends a list of [`Link`]s.

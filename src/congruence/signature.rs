@@ -1,6 +1,6 @@
 //! What makes two nodes congruent: a head, and the classes of the successors.
 
-use super::graph::{Label, Node};
+use super::ids::{Label, Node};
 use smallvec::SmallVec;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,7 +4,8 @@
 //! one: an outdated entry matches nothing, and is right again once the merge is undone. So undoing
 //! is popping, and clearing costs nothing in the size of an earlier run.
 
-use super::graph::{Node, refill};
+use super::graph::refill;
+use super::ids::Node;
 use super::rings::END;
 
 const FEWEST_CHAINS: usize = 64;

@@ -7,7 +7,8 @@
 //!
 //! Merging `a` with `b` makes `f(a)` pending. It meets `f(b)` in the table and is dropped.
 
-use super::graph::{Graph, Node};
+use super::graph::Graph;
+use super::ids::Node;
 use super::rings::Rings;
 use super::signature::{Key, Kind, Signature};
 use super::table::SignatureTable;

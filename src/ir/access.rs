@@ -71,11 +71,39 @@ impl Access {
         })
     }
 
+    /// Whether a back end may split this access, and trap between the parts.
+    /// Without vector registers, even a vector is moved a word at a time.
+    pub fn may_tear(&self) -> bool {
+        self.size > 8
+    }
+
     /// Whether the two name different alias regions.
     #[inline]
     pub fn in_other_region(&self, other: &Self) -> bool {
         matches!((self.flags.alias_region(), other.flags.alias_region()), (Some(a), Some(b)) if a != b)
     }
+}
+
+/// A plain load or store, with the address `base + displacement`.
+pub(crate) fn with_address(
+    mut data: InstructionData,
+    base: Value,
+    displacement: i32,
+) -> InstructionData {
+    if let InstructionData::Load {
+        arg: pointer,
+        offset,
+        ..
+    }
+    | InstructionData::Store {
+        args: [_, pointer],
+        offset,
+        ..
+    } = &mut data
+    {
+        (*pointer, *offset) = (base, displacement.into());
+    }
+    data
 }
 
 fn widens_lanes(opcode: Opcode) -> bool {

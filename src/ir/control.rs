@@ -24,6 +24,13 @@ impl Edge {
     pub fn args(self, dfg: &DataFlowGraph) -> impl ExactSizeIterator<Item = BlockArg> + '_ {
         self.call(dfg).args(&dfg.value_lists)
     }
+
+    /// What it passes for the parameter at `position`.
+    #[inline]
+    pub fn arg(self, dfg: &DataFlowGraph, position: usize) -> BlockArg {
+        let arg = self.args(dfg).nth(position);
+        arg.expect("a verified edge passes every parameter")
+    }
 }
 
 #[inline]
@@ -106,4 +113,35 @@ pub(crate) fn for_each_operand(dfg: &DataFlowGraph, inst: Inst, mut visit: impl 
         let passed = call.args(&dfg.value_lists);
         passed.filter_map(|arg| arg.as_value()).for_each(&mut visit);
     }
+}
+
+/// Like `map_inst_values`, more quickly for all but rare branches.
+#[inline]
+pub(crate) fn map_operands(
+    dfg: &mut DataFlowGraph,
+    inst: Inst,
+    mut map: impl FnMut(Value) -> Value,
+) {
+    let pool = &mut dfg.value_lists;
+    let (args, calls) = match &mut dfg.insts[inst] {
+        InstructionData::Jump { destination, .. } => (&mut [][..], slice::from_mut(destination)),
+        InstructionData::Brif { arg, blocks, .. } => (slice::from_mut(arg), &mut blocks[..]),
+        data if data.opcode().is_branch() => return dfg.map_inst_values(inst, map),
+        data => (data.arguments_mut(pool), &mut [][..]),
+    };
+    for arg in args {
+        *arg = map(*arg);
+    }
+    for call in calls {
+        call.update_args(pool, |arg| arg.map_value(&mut map));
+    }
+}
+
+/// The edges of a block that may be taken.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Exits {
+    #[default]
+    None,
+    Only(u32),
+    All,
 }

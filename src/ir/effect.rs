@@ -1,6 +1,8 @@
 //! What an instruction does besides computing its results.
 
-use cranelift_codegen::ir::{DataFlowGraph, Function, Inst, InstructionData, Opcode};
+use cranelift_codegen::ir::{
+    ArgumentPurpose, DataFlowGraph, Function, Inst, InstructionData, Opcode, Value, ValueDef,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Effect {
@@ -86,4 +88,27 @@ pub(crate) fn may_stop(dfg: &DataFlowGraph, inst: Inst) -> bool {
 /// Whether a runtime or a debugger knows `inst` by a stack map or tags.
 pub(crate) fn has_metadata(func: &Function, inst: Inst) -> bool {
     func.dfg.user_stack_map_entries(inst).is_some() || func.debug_tags.has(inst)
+}
+
+/// Whether another thread, a collector or a debugger counts on `inst` being there.
+#[inline]
+pub(crate) fn is_fixture(func: &Function, inst: Inst) -> bool {
+    use Opcode::*;
+    match func.dfg.insts[inst].opcode() {
+        AtomicLoad | AtomicStore | AtomicRmw | AtomicCas | Fence | SequencePoint => true,
+        opcode => opcode.is_call() && has_metadata(func, inst),
+    }
+}
+
+/// Whether `value` can be neither a collected reference nor derived from one.
+pub(crate) fn is_never_derived(func: &Function, value: Value) -> bool {
+    use Opcode::*;
+    match func.dfg.value_def(value) {
+        ValueDef::Result(inst, _) => {
+            let data = &func.dfg.insts[inst];
+            matches!(data.opcode(), Fadd | Fsub | Fmul | Fdiv | Fma | Sqrt)
+                || Effect::of(data) == Effect::Pure && func.dfg.inst_args(inst).is_empty()
+        }
+        _ => func.special_param(ArgumentPurpose::VMContext) == Some(value),
+    }
 }

@@ -9,6 +9,7 @@ pub(crate) mod effect;
 pub(crate) mod evaluate;
 pub(crate) mod expr;
 pub(crate) mod idioms;
+pub(crate) mod lowering;
 pub(crate) mod range;
 pub(crate) mod signature;
 pub(crate) mod survey;

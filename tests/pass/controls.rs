@@ -72,15 +72,12 @@ fn no_fuel_changes_nothing() {
 #[test]
 fn every_amount_of_fuel_is_obeyed_and_leaves_valid_code() {
     let mut fired = Stats::default();
-    for (entry, goal, disabled) in [
-        (Entry::Alone, Goal::Speed, None),
-        (Entry::Pipeline, Goal::Speed, None),
-        (Entry::Pipeline, Goal::Size, Some(Stage::Egraph)),
+    for (entry, goal) in [
+        (Entry::Alone, Goal::Speed),
+        (Entry::Pipeline, Goal::Speed),
+        (Entry::Pipeline, Goal::Size),
     ] {
-        let mut context = gvn(|options| {
-            options.goal = goal;
-            options.disabled.extend(disabled);
-        });
+        let mut context = gvn(|options| options.goal = goal);
         for func in corpus() {
             context.options_mut().fuel = None;
             let whole = entry.apply(&mut context, &func).to_string();
@@ -99,7 +96,7 @@ fn every_amount_of_fuel_is_obeyed_and_leaves_valid_code() {
         }
     }
     for (rewrite, count) in fired.iter() {
-        assert!(count > 0, "`{rewrite}` never fired");
+        assert_eq!(count > 0, rewrite != Rewrite::EgraphRun, "`{rewrite}`");
     }
 }
 
@@ -126,9 +123,9 @@ fn a_disabled_stage_makes_none_of_its_rewrites() {
         stats
     };
     let all = tally(&[]);
+    assert_eq!(tally(&[Stage::Egraph]), all);
     for (stages, rewrite) in [
-        (&[Stage::Egraph][..], Rewrite::EgraphRun),
-        (&[Stage::Fold, Stage::Optimistic], Rewrite::Folded),
+        (&[Stage::Fold, Stage::Optimistic][..], Rewrite::Folded),
         (&[Stage::Optimistic], Rewrite::ParamReplaced),
         (&[Stage::Facts], Rewrite::TrapRemoved),
         (&[Stage::Memory], Rewrite::LoadForwarded),
@@ -137,7 +134,7 @@ fn a_disabled_stage_makes_none_of_its_rewrites() {
         (&[Stage::Thread, Stage::Merge], Rewrite::JumpThreaded),
         (&[Stage::Hoist], Rewrite::Hoisted),
         (&[Stage::Merge], Rewrite::TailMerged),
-        (&[Stage::Branches, Stage::Egraph], Rewrite::BranchReshaped),
+        (&[Stage::Branches], Rewrite::BranchReshaped),
         (&[Stage::Tune], Rewrite::Respelled),
         (&[Stage::Place], Rewrite::Rebuilt),
     ] {

@@ -1,7 +1,7 @@
 //! Division by constants, interpreted after the pipeline, against Rust's own.
 
 use crate::support::{Entry, gvn, parse};
-use clif_gvn::{Rewrite, Stage};
+use clif_gvn::Rewrite;
 use cranelift_codegen::data_value::DataValue;
 use cranelift_interpreter::environment::FunctionStore;
 use cranelift_interpreter::interpreter::{Interpreter, InterpreterState};
@@ -38,7 +38,7 @@ fn dividends(divisor: i128, bits: u32) -> impl Iterator<Item = i128> {
 }
 
 fn check(bits: u32, signed: bool) {
-    let mut context = gvn(|options| options.disabled.push(Stage::Egraph));
+    let mut context = gvn(|_| {});
     let value = |number: i128| match bits {
         32 => DataValue::I32(number as i32),
         _ => DataValue::I64(number as i64),

@@ -1,25 +1,26 @@
 //! Equalities and inequalities between values, kept in the on-line closure of
 //! Downey, Samet, Sethi §6. Leaving a block undoes what was added in it.
 
+use crate::analysis::numbering::leaders::Leaders;
+use crate::analysis::numbering::terms::{Labelled, Terms};
 use crate::budget;
 use crate::congruence::{Mark, Node, OnlineClosure, Refused};
 use crate::ir::expr::{Operand, constant};
-use crate::ir::signature::{Labels, Operator};
+use crate::ir::signature::Operator;
 use crate::ir::width::Width;
 use crate::tables::reset;
 use cranelift_codegen::ir::{DataFlowGraph, Inst, Opcode, Value};
+use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
-use cranelift_entity::{EntityRef, SecondaryMap};
 
 #[derive(Default)]
 pub(crate) struct Equalities {
-    closure: OnlineClosure,
-    labels: Labels,
+    terms: Labelled<OnlineClosure>,
     nodes: SecondaryMap<Value, PackedOption<Node>>,
     /// The values that have a node, oldest first.
     bound: Vec<Value>,
-    /// For each node, the instruction that added it.
-    owners: Vec<PackedOption<Inst>>,
+    /// For each node that [`Equalities::define`] has given.
+    pub leaders: Leaders<Inst>,
     pub cuts: u64,
 }
 
@@ -31,82 +32,56 @@ pub(crate) struct EqualitiesMark {
 
 impl Equalities {
     pub fn clear(&mut self, values: usize) {
-        self.closure.clear();
-        self.labels.clear();
+        self.terms.graph.clear();
+        self.terms.labels.clear();
         reset(&mut self.nodes, values);
         self.bound.clear();
-        self.owners.clear();
+        self.leaders.forget_from(0);
     }
 
     pub fn mark(&self) -> EqualitiesMark {
         EqualitiesMark {
-            closure: self.closure.mark(),
+            closure: self.terms.graph.mark(),
             bound: self.bound.len(),
         }
     }
 
     pub fn undo(&mut self, mark: EqualitiesMark) {
-        self.closure.undo(mark.closure);
-        self.owners.truncate(self.closure.len());
+        self.terms.graph.undo(mark.closure);
+        self.leaders.forget_from(self.terms.graph.len());
         for value in self.bound.drain(mark.bound..) {
             self.nodes[value] = None.into();
         }
     }
 
-    /// Adds `inst`, which reads no memory that can change. Returns an earlier
-    /// instruction that is congruent to it here.
-    pub fn define(&mut self, dfg: &DataFlowGraph, inst: Inst) -> Option<Inst> {
-        let signature = self.labels.signature(dfg, inst)?;
-        let arity = signature.operands().len();
-        let mut operands = [Node::new(0); 3];
-        for (node, &value) in operands.iter_mut().zip(signature.operands()) {
-            *node = self.node(dfg, value);
+    /// Adds `inst`, which reads no memory that can change. Returns its node, which
+    /// is that of any earlier instruction that is congruent to it here.
+    pub fn define(&mut self, dfg: &DataFlowGraph, inst: Inst) -> Option<Node> {
+        let signature = self.terms.labels.signature(dfg, inst)?;
+        for &value in signature.operands() {
+            self.node(dfg, value);
         }
-        let label = self.labels.label(signature.operator);
-        let nodes_before = self.closure.len();
-        let node = match signature.unordered {
-            true => self.closure.add_unordered(label, &operands[..arity]),
-            false => self.closure.add(label, &operands[..arity]),
-        };
-        let earlier = self
-            .owners
-            .get(node.index())
-            .and_then(|owner| owner.expand());
-        if node.index() >= nodes_before {
-            self.owners.resize(node.index(), None.into());
-            self.owners.push(inst.into());
-        }
-        match *dfg.inst_results(inst) {
-            [result] => self.bind(result, node),
-            ref results => {
-                for (index, &result) in results.iter().enumerate() {
-                    let part = self.result(node, index);
-                    self.bind(result, part);
-                }
-            }
+        let node_of = |_: &mut _, value| self.nodes[value].expect("it was just given one");
+        let node = self.terms.instruction(&signature, None, node_of);
+        let results = dfg.inst_results(inst);
+        for (index, &result) in results.iter().enumerate() {
+            let part = self.terms.result(node, index, results.len());
+            self.bind(result, part);
         }
         if dfg.insts[inst].opcode() == Opcode::Iconcat {
-            self.add_halves(dfg, inst, node, [operands[0], operands[1]]);
+            self.add_halves(dfg, dfg.inst_args(inst), node);
         }
-        earlier
+        Some(node)
     }
 
     /// `isplit` is to `iconcat` as `car` and `cdr` are to `cons`.
-    fn add_halves(&mut self, dfg: &DataFlowGraph, concat: Inst, whole: Node, halves: [Node; 2]) {
-        let half_type = dfg.value_type(dfg.inst_args(concat)[0]);
-        let label = self
-            .labels
-            .label(Operator::new(Opcode::Isplit, half_type, 0));
-        let split = self.closure.add(label, &[whole]);
-        for (index, half) in halves.into_iter().enumerate() {
-            let part = self.result(split, index);
+    fn add_halves(&mut self, dfg: &DataFlowGraph, halves: &[Value], whole: Node) {
+        let isplit = Operator::new(Opcode::Isplit, dfg.value_type(halves[0]), 0);
+        let split = self.terms.apply(isplit, &[whole], false);
+        for (index, &half) in halves.iter().enumerate() {
+            let (part, half) = (self.terms.result(split, index, 2), self.node(dfg, half));
             self.merge(part, half);
         }
-    }
-
-    fn result(&mut self, node: Node, index: usize) -> Node {
-        self.closure
-            .add(self.labels.label(Operator::result(index)), &[node])
     }
 
     fn bind(&mut self, value: Value, node: Node) {
@@ -119,7 +94,7 @@ impl Equalities {
         self.nodes[value].expand().unwrap_or_else(|| {
             let node = match constant(dfg, value).zip(Width::of_value(dfg, value)) {
                 Some((bits, width)) => self.constant_node(width, bits),
-                None => self.closure.add_variable(),
+                None => self.terms.graph.add_variable(),
             };
             self.bind(value, node);
             node
@@ -127,8 +102,9 @@ impl Equalities {
     }
 
     pub fn constant_node(&mut self, width: Width, bits: u64) -> Node {
-        self.closure
-            .add_constant(self.labels.label(Operator::constant(width, bits)))
+        self.terms
+            .graph
+            .add_constant(self.terms.labels.label(Operator::constant(width, bits)))
     }
 
     pub fn operand_node(&mut self, dfg: &DataFlowGraph, width: Width, operand: Operand) -> Node {
@@ -144,22 +120,26 @@ impl Equalities {
         if equal {
             self.merge(a, b);
         } else {
-            let _ = self.closure.assert_unequal(a, b);
+            let _ = self.terms.graph.assert_unequal(a, b);
         }
     }
 
     fn merge(&mut self, a: Node, b: Node) {
-        let outcome = self.closure.assert_equal_within(a, b, budget::MERGE_STEPS);
+        let outcome = self
+            .terms
+            .graph
+            .assert_equal_within(a, b, budget::MERGE_STEPS);
         self.cuts += u64::from(matches!(outcome, Err(Refused::OverBudget)));
     }
 
     /// Whether two nodes are equal here, if the facts say.
     pub fn decide(&mut self, a: Node, b: Node) -> Option<bool> {
-        if self.closure.are_equal(a, b) {
+        if self.terms.graph.are_equal(a, b) {
             return Some(true);
         }
         let unequal = self
-            .closure
+            .terms
+            .graph
             .are_unequal_within(a, b, budget::CONTRADICTION_STEPS);
         self.cuts += u64::from(unequal.is_none());
         unequal?.then_some(false)
@@ -168,7 +148,7 @@ impl Equalities {
     /// A node that `value` shares with all that is known to equal it.
     #[inline]
     pub fn class(&self, value: Value) -> Option<Node> {
-        self.nodes[value].map(|node| self.closure.find(node))
+        self.nodes[value].map(|node| self.terms.graph.find(node))
     }
 
     #[inline]
@@ -189,7 +169,7 @@ impl Equalities {
     /// The constant that `value` is known to equal.
     #[inline]
     pub fn constant(&self, value: Value) -> Option<u64> {
-        let label = self.closure.constant(self.nodes[value].expand()?)?;
-        Some(self.labels.constant_bits(label))
+        let label = self.terms.graph.constant(self.nodes[value].expand()?)?;
+        Some(self.terms.labels.constant_bits(label))
     }
 }

@@ -6,22 +6,66 @@
 use super::lanes::Lanes;
 use super::slots::Slots;
 use crate::analysis::flow::Flow;
+use crate::budget;
 use crate::tables::reset;
-use crate::{Stats, budget};
-use cranelift_codegen::ir::{Block, Function};
+use cranelift_codegen::ir::{Block, Function, StackSlot};
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use std::cmp::Reverse;
 
+/// The lanes that each block writes, once it has been read.
 #[derive(Default)]
-pub(crate) struct Clobbers {
-    blocks: SecondaryMap<Block, Summary>,
-    joins: Vec<Block>,
-    /// The lanes that each block writes, once it has been read.
-    writes: SecondaryMap<Block, Option<Lanes>>,
+pub(crate) struct Writes {
+    of_block: SecondaryMap<Block, Option<Lanes>>,
+    /// The slots that were private then.
+    private: Vec<StackSlot>,
 }
 
-#[derive(Clone, Default)]
+impl Writes {
+    pub fn forget_all(&mut self) {
+        self.of_block.clear();
+    }
+
+    pub fn forget(&mut self, block: Block) {
+        self.of_block[block] = None;
+    }
+
+    /// A store to a slot changes lanes when the slot turns out to be private.
+    /// Says whether all is as it was.
+    pub fn follow(&mut self, slots: &Slots) -> bool {
+        let is_same = slots.all_private().eq(self.private.iter().copied());
+        if !is_same {
+            self.private = slots.all_private().collect();
+            self.forget_all();
+        }
+        is_same
+    }
+
+    pub fn are_current(&self, func: &Function, slots: &Slots) -> bool {
+        let mut blocks = func.layout.blocks();
+        blocks.all(|block| {
+            self.of_block[block].is_none_or(|known| known == written_in(func, slots, block))
+        })
+    }
+}
+
+fn written_in(func: &Function, slots: &Slots, block: Block) -> Lanes {
+    let mut lanes = Lanes::NONE;
+    for inst in func.layout.block_insts(block) {
+        lanes |= Lanes::written(&func.dfg, inst, slots);
+    }
+    lanes
+}
+
+#[derive(Default, PartialEq)]
+pub(crate) struct Clobbers {
+    /// Whether the budget ran out, and some joins are taken to follow any write.
+    pub was_cut: bool,
+    blocks: SecondaryMap<Block, Summary>,
+    joins: Vec<Block>,
+}
+
+#[derive(Clone, Default, PartialEq)]
 struct Summary {
     within: Lanes,
     before: Lanes,
@@ -30,23 +74,14 @@ struct Summary {
 }
 
 impl Clobbers {
-    /// Must be called for a new function, and when a block may have gained a write.
-    pub fn forget_writes(&mut self) {
-        self.writes.clear();
-    }
-
-    pub fn compute(&mut self, func: &Function, flow: &Flow, slots: &Slots, stats: &mut Stats) {
+    pub fn compute(&mut self, func: &Function, flow: &Flow, slots: &Slots, writes: &mut Writes) {
         reset(&mut self.blocks, func.dfg.num_blocks());
         self.joins.clear();
+        self.was_cut = false;
         for &block in &flow.rpo {
             let summary = &mut self.blocks[block];
-            summary.within = *self.writes[block].get_or_insert_with(|| {
-                let mut lanes = Lanes::NONE;
-                for inst in func.layout.block_insts(block) {
-                    lanes |= Lanes::written(&func.dfg, inst, slots);
-                }
-                lanes
-            });
+            summary.within =
+                *writes.of_block[block].get_or_insert_with(|| written_in(func, slots, block));
             if flow.incoming(block).len() > 1 {
                 // Until it is traced; this also covers irreducible loops.
                 summary.before = Lanes::ALL;
@@ -60,7 +95,10 @@ impl Clobbers {
             let join = self.joins[index];
             match self.trace(flow, join, &mut steps) {
                 Some(lanes) => self.blocks[join].before = lanes,
-                None => return stats.record_cuts(1),
+                None => {
+                    self.was_cut = true;
+                    return;
+                }
             }
         }
     }

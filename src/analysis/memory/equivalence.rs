@@ -9,18 +9,17 @@
 //! elsewhere. The graph holds the four expressions alone, so a query costs what
 //! they cost.
 
+use crate::analysis::numbering::terms::{Labelled, Terms};
 use crate::budget;
 use crate::congruence::{Graph, Node, SingleEquivalence};
 use crate::ir::effect::Effect;
 use crate::ir::expr::definition;
-use crate::ir::signature::{Labels, Operator};
-use cranelift_codegen::ir::{DataFlowGraph, Value, ValueDef};
+use cranelift_codegen::ir::{DataFlowGraph, Value};
 
 #[derive(Default)]
 pub(crate) struct Hypothesis {
-    graph: Graph,
+    terms: Labelled<Graph>,
     closure: SingleEquivalence,
-    labels: Labels,
     nodes: Vec<(Value, Node)>,
     /// How many more values may be taken apart. It bounds the recursion.
     expansions: usize,
@@ -34,15 +33,15 @@ impl Hypothesis {
         indices: (Value, Value),
         values: (Value, Value),
     ) -> bool {
-        self.graph.clear();
-        self.labels.clear();
+        self.terms.graph.clear();
+        self.terms.labels.clear();
         self.nodes.clear();
         let [i, j] = [indices.0, indices.1]
             .map(|index| self.root(dfg, index, budget::EQUIVALENCE_NODES / 4));
         let [x, y] =
             [values.0, values.1].map(|value| self.root(dfg, value, budget::EQUIVALENCE_NODES));
         self.closure
-            .run(&self.graph, i, j)
+            .run(&self.terms.graph, i, j)
             .is_ok_and(|classes| classes.same(x, y))
     }
 
@@ -57,7 +56,7 @@ impl Hypothesis {
         }
         let node = self
             .expand(dfg, value)
-            .unwrap_or_else(|| self.graph.add_variable());
+            .unwrap_or_else(|| self.terms.graph.add_variable());
         self.nodes.push((value, node));
         node
     }
@@ -66,7 +65,7 @@ impl Hypothesis {
         // Two loads of one address may have seen different memory.
         let inst =
             definition(dfg, value).filter(|&inst| Effect::of(&dfg.insts[inst]) != Effect::Load)?;
-        let signature = self.labels.signature(dfg, inst)?;
+        let signature = self.terms.labels.signature(dfg, inst)?;
         if !signature.operands().is_empty() {
             self.expansions = self.expansions.checked_sub(1)?;
         }
@@ -75,17 +74,13 @@ impl Hypothesis {
             .iter()
             .map(|&operand| self.node(dfg, operand))
             .collect();
-        let label = self.labels.label(signature.operator);
-        let node = match signature.unordered {
-            true => self.graph.add_unordered(label, &operands),
-            false => self.graph.add(label, &operands),
-        };
-        match dfg.value_def(value) {
-            ValueDef::Result(_, index) if dfg.inst_results(inst).len() > 1 => Some(
-                self.graph
-                    .add(self.labels.label(Operator::result(index)), &[node]),
-            ),
-            _ => Some(node),
-        }
+        let whole = self
+            .terms
+            .apply(signature.operator, &operands, signature.unordered);
+        let index = dfg.value_def(value).num();
+        Some(
+            self.terms
+                .result(whole, index, dfg.inst_results(inst).len()),
+        )
     }
 }

@@ -47,11 +47,12 @@ pub(crate) struct Events {
 
 impl Place {
     pub fn of(func: &Function, inst: Inst) -> Option<Self> {
-        let access = Access::of(&func.dfg, inst)?;
-        Some(Self {
-            address: Sum::of_access(&func.dfg, &access),
-            access,
-        })
+        Some(Self::new(func, Access::of(&func.dfg, inst)?))
+    }
+
+    pub fn new(func: &Function, access: Access) -> Self {
+        let address = Sum::of_access(&func.dfg, &access);
+        Self { address, access }
     }
 
     /// For a plain load: zero-extending loads of its first and its second half.

@@ -1,18 +1,18 @@
 //! Memory cut into 64 lanes, so that a set of them is one word.
 //!
 //! Accesses in different lanes are disjoint. Alias regions share lanes once
-//! there are more than 62, which only loses precision.
+//! there are more than 61, which only loses precision.
 
 use super::slots::Slots;
 use crate::ir::access::Access;
 use crate::ir::effect::Effect;
-use cranelift_codegen::ir::{DataFlowGraph, Inst};
+use cranelift_codegen::ir::{DataFlowGraph, Function, Inst};
 use std::ops::BitOrAssign;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Lanes(u64);
 
-const REGION_LANES: u32 = 62;
+const REGION_LANES: u32 = 61;
 
 impl Lanes {
     pub const COUNT: usize = 64;
@@ -25,6 +25,8 @@ impl Lanes {
     pub const OPAQUE: Self = Self(1 << REGION_LANES);
     /// The stack slots that do not escape.
     pub const PRIVATE: Self = Self(2 << REGION_LANES);
+    /// Written by every call, whatever it does to memory.
+    pub const CALL: Self = Self(4 << REGION_LANES);
     /// All that an opaque instruction may write.
     pub const ESCAPED: Self = Self(Self::REGIONS.0 | Self::OPAQUE.0);
 
@@ -53,8 +55,24 @@ impl Lanes {
             Effect::Store => {
                 Access::of(dfg, inst).map_or(Self::ALL, |store| Self::touched(&store, slots))
             }
+            Effect::Opaque if dfg.insts[inst].opcode().is_call() => {
+                Self(Self::ESCAPED.0 | Self::CALL.0)
+            }
             Effect::Opaque => Self::ESCAPED,
             _ => Self::NONE,
+        }
+    }
+
+    /// The lanes whose contents `inst` gives as results, and those in which it
+    /// leaves its operands. What a callee does with them is not followed.
+    pub fn carried(func: &Function, inst: Inst, slots: &Slots) -> (Self, Self) {
+        let opcode = func.dfg.insts[inst].opcode();
+        let all_if = |holds| if holds { Self::ESCAPED } else { Self::NONE };
+        match Access::of(&func.dfg, inst) {
+            Some(store) if store.is_store() => (Self::NONE, Self::touched(&store, slots)),
+            Some(load) if load.flags.readonly() => (Self::NONE, Self::NONE),
+            Some(load) => (Self::touched(&load, slots), Self::NONE),
+            None => (all_if(opcode.can_load()), all_if(opcode.can_store())),
         }
     }
 

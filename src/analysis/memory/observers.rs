@@ -134,6 +134,7 @@ impl Stored<'_> {
         let traps_alike = match self.trap {
             Some(_) => {
                 their_trap.is_some()
+                    && !theirs.access.may_tear()
                     && my_size == their_size
                     && mine.access.flags == theirs.access.flags
             }

@@ -66,8 +66,8 @@ pub(crate) struct Scope<'a> {
     pub clobbers: &'a Clobbers,
     pub hypothesis: &'a mut Hypothesis,
     pub facts: Option<&'a mut Facts>,
-    /// The access feeds a Spectre guard, so no earlier path fact may reach it.
-    pub is_shielded: bool,
+    /// Whether to pass over what earlier path facts have found, too.
+    pub avoids_facts: bool,
     pub may_add_params: bool,
     /// Whether addresses of different bases, or the paths into a join, may be
     /// compared, and whether any were.
@@ -244,7 +244,7 @@ impl Search<'_> {
             }
         };
         if earlier.access.in_other_region(&self.wanted.access)
-            || event.by_facts && self.scope.is_shielded
+            || event.by_facts && self.scope.avoids_facts
         {
             return Ok(None);
         }
@@ -414,7 +414,7 @@ impl Search<'_> {
             self.step()?;
             if flow.is_back_edge(edge.from, block) {
                 // The loop's body may yet be rewritten by path facts.
-                if self.scope.is_shielded {
+                if self.scope.avoids_facts {
                     return Err(Miss::Unknown);
                 }
                 self.loops_entered.push(block);

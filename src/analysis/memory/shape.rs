@@ -36,9 +36,10 @@ impl Shape {
             return Some(Self::Whole);
         }
         if ty.is_vector() && ty.lane_type() == wanted_type && is_plain(source) && is_plain(wanted) {
-            // Lanes lie in order of index, whatever the byte order.
+            // Back ends disagree on the order of lanes in big-endian memory.
             let size = u64::from(wanted.size);
-            return distance.is_multiple_of(size).then_some(Self::Element {
+            let is_little = order(source) == Some(Endianness::Little);
+            return (is_little && distance.is_multiple_of(size)).then_some(Self::Element {
                 ty,
                 index: (distance / size) as u8,
             });

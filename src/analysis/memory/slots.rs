@@ -8,13 +8,15 @@ use crate::ir::access::Access;
 use crate::ir::survey::Survey;
 use cranelift_codegen::ir::{DebugTag, Function, Inst, InstructionData, Opcode, StackSlot, Value};
 use cranelift_entity::packed_option::PackedOption;
-use cranelift_entity::{EntitySet, SecondaryMap};
+use cranelift_entity::{EntityRef, SecondaryMap};
 
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub(crate) struct Slots {
     origin: SecondaryMap<Value, PackedOption<StackSlot>>,
-    escaped: EntitySet<StackSlot>,
-    loaded: EntitySet<StackSlot>,
+    escaped: SecondaryMap<StackSlot, bool>,
+    loaded: SecondaryMap<StackSlot, bool>,
+    /// How many slots were studied.
+    count: usize,
 }
 
 impl Slots {
@@ -22,12 +24,14 @@ impl Slots {
         self.origin.clear();
         self.escaped.clear();
         self.loaded.clear();
+        self.count = 0;
         if func.sized_stack_slots.is_empty() || survey.reads_frame || survey.has_stack_maps {
             return;
         }
+        self.count = func.sized_stack_slots.len();
         for (slot, data) in &func.sized_stack_slots {
             if data.key.is_some() {
-                self.escaped.insert(slot);
+                self.escaped[slot] = true;
             }
         }
         for &block in &flow.rpo {
@@ -41,7 +45,7 @@ impl Slots {
         let dfg = &func.dfg;
         for tag in func.debug_tags.get(inst) {
             if let DebugTag::StackSlot(slot) = *tag {
-                self.escaped.insert(slot);
+                self.escaped[slot] = true;
             }
         }
         match dfg.insts[inst] {
@@ -60,14 +64,19 @@ impl Slots {
             }
             _ => match Access::of(dfg, inst) {
                 Some(store) if store.is_store() => self.escape(store.value),
-                Some(load) => self.loaded.extend(self.origin[load.pointer].expand()),
+                Some(load) => self.origin[load.pointer]
+                    .expand()
+                    .into_iter()
+                    .for_each(|slot| self.loaded[slot] = true),
                 None => dfg.inst_values(inst).for_each(|value| self.escape(value)),
             },
         }
     }
 
     fn escape(&mut self, value: Value) {
-        self.escaped.extend(self.origin[value].expand());
+        if let Some(slot) = self.origin[value].expand() {
+            self.escaped[slot] = true;
+        }
     }
 
     /// The private slot that `pointer` points into.
@@ -75,10 +84,16 @@ impl Slots {
     pub fn private(&self, pointer: Value) -> Option<StackSlot> {
         self.origin[pointer]
             .expand()
-            .filter(|&slot| !self.escaped.contains(slot))
+            .filter(|&slot| !self.escaped[slot])
+    }
+
+    pub fn all_private(&self) -> impl Iterator<Item = StackSlot> + Clone {
+        (0..self.count)
+            .map(StackSlot::new)
+            .filter(|&slot| !self.escaped[slot])
     }
 
     pub fn is_loaded(&self, slot: StackSlot) -> bool {
-        self.loaded.contains(slot)
+        self.loaded[slot]
     }
 }

@@ -1,7 +1,7 @@
 //! Equations with variables, compiled to straight-line programs.
 
 use super::collection::Collection;
-use crate::congruence::graph::Node;
+use crate::congruence::ids::Node;
 use crate::congruence::signature::{Head, Kind, Signature};
 use crate::congruence::terms::Terms;
 use rustc_hash::FxHashMap;

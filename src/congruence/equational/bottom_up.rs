@@ -10,7 +10,8 @@
 
 use super::axioms::{Axiom, Axioms, Step};
 use super::collection::Collection;
-use crate::congruence::graph::{Node, refill};
+use crate::congruence::graph::refill;
+use crate::congruence::ids::Node;
 use crate::congruence::signature::Head;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::fmt;

@@ -10,7 +10,8 @@
 //! The paper rewrites structures and recycles the names of sets. Here a structure is a node that is
 //! read through `find`, so every name stays valid, and a dropped duplicate keeps its few words.
 
-use crate::congruence::graph::{Graph, Label, Node};
+use crate::congruence::graph::Graph;
+use crate::congruence::ids::{Label, Node};
 use crate::congruence::signature::{Kind, Signature};
 use crate::congruence::terms::Terms;
 use crate::congruence::worklist::Worklist;

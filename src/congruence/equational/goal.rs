@@ -9,7 +9,7 @@
 
 use super::axioms::{Axiom, Axioms};
 use super::collection::Collection;
-use crate::congruence::graph::Node;
+use crate::congruence::ids::Node;
 use crate::congruence::signature::{Head, Kind};
 use crate::congruence::terms::Terms;
 use cranelift_entity::EntityRef;

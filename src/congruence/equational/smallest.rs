@@ -8,7 +8,7 @@
 //! then set 2 by `g(a, a)`, of size 3.
 
 use super::collection::Collection;
-use crate::congruence::graph::Node;
+use crate::congruence::ids::Node;
 use crate::congruence::terms::Terms;
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;

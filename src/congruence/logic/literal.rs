@@ -1,6 +1,6 @@
 //! Literals, and the check that a formula keeps its operators out of its terms.
 
-use crate::congruence::graph::Node;
+use crate::congruence::ids::Node;
 use crate::congruence::terms::{Operator, Terms};
 use rustc_hash::FxHashMap;
 use std::fmt;

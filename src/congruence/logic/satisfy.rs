@@ -9,7 +9,7 @@
 use super::cdcl::{Lit, Search, Theory};
 use super::literal::{Literal, MisplacedOperator, check_terms};
 use super::solver::{Scope, Solver};
-use crate::congruence::graph::Node;
+use crate::congruence::ids::Node;
 use crate::congruence::terms::{Operator, Terms, fold};
 use rustc_hash::FxHashMap;
 

@@ -9,7 +9,7 @@
 //! `!atom(cons(x, y))`. Asserting `!atom(x)` asserts `x = cons(car(x), cdr(x))`.
 
 use super::literal::Literal;
-use crate::congruence::graph::{Label, Node};
+use crate::congruence::ids::{Label, Node};
 use crate::congruence::online::{Inconsistent, Mark, ProvingClosure};
 use crate::congruence::signature::{Kind, Signature};
 use crate::congruence::terms::Terms;

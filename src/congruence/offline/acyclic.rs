@@ -12,7 +12,8 @@
 //! zero, and moves once for each of them, which compares multisets without sorting.
 
 use super::classes::Classes;
-use crate::congruence::graph::{Cycle, Graph, Node, refill};
+use crate::congruence::graph::{Cycle, Graph, refill};
+use crate::congruence::ids::Node;
 use crate::congruence::rings::END;
 use crate::congruence::signature::Kind;
 use cranelift_entity::EntityRef;

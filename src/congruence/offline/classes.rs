@@ -1,6 +1,7 @@
 //! The result of an off-line algorithm.
 
-use crate::congruence::graph::{Node, refill};
+use crate::congruence::graph::refill;
+use crate::congruence::ids::Node;
 use cranelift_entity::EntityRef;
 
 /// A partition of the nodes of a graph into classes of equal nodes.

@@ -5,7 +5,8 @@
 //! `f(a, b, c)` becomes `f(a, tail(b, c))`. The loop itself (§2.4) is [`Worklist`].
 
 use super::classes::Classes;
-use crate::congruence::graph::{Graph, Node};
+use crate::congruence::graph::Graph;
+use crate::congruence::ids::Node;
 use crate::congruence::signature::{Kind, Signature};
 use crate::congruence::worklist::Worklist;
 

@@ -7,7 +7,7 @@
 //! From `f(a) = a` the table is `a → 0`, `f(0) → 0`. Then `g(f(f(a)))` and `g(a)` both read `g(0)`.
 
 use super::closure::Closure;
-use crate::congruence::graph::Node;
+use crate::congruence::ids::Node;
 use crate::congruence::signature::{Key, Kind};
 use crate::congruence::terms::Terms;
 use rustc_hash::FxHashMap;

@@ -7,7 +7,8 @@
 //! all rows share. The join is lossless if the closure makes some row wholly distinguished.
 
 use super::closure::Closure;
-use crate::congruence::graph::{Graph, Label, Node};
+use crate::congruence::graph::Graph;
+use crate::congruence::ids::{Label, Node};
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 

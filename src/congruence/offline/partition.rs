@@ -12,7 +12,8 @@
 
 use super::classes::Classes;
 use super::splitter::Splitter;
-use crate::congruence::graph::{BottomUp, Cycle, Graph, NARROW, Node, refill};
+use crate::congruence::graph::{BottomUp, Cycle, Graph, NARROW, refill};
+use crate::congruence::ids::Node;
 use crate::congruence::signature::Kind;
 use cranelift_entity::EntityRef;
 

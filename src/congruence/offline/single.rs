@@ -8,7 +8,8 @@
 //! From `x = f(x)`: `x` gets 0, `f(0)` is entered with number 0, and `f(f(x))` then finds it.
 
 use super::classes::Classes;
-use crate::congruence::graph::{BottomUp, Cycle, Graph, Node, refill};
+use crate::congruence::graph::{BottomUp, Cycle, Graph, refill};
+use crate::congruence::ids::Node;
 use crate::congruence::signature::Kind;
 use crate::congruence::table::SignatureTable;
 use cranelift_entity::EntityRef;

@@ -5,7 +5,8 @@
 //! strings end. So `f 1 2`, `g 1 2`, `f 1 2` split into `{f 1 2, f 1 2}` and `{g 1 2}` at the
 //! label, and only the first group is read further.
 
-use crate::congruence::graph::{Graph, Node};
+use crate::congruence::graph::Graph;
+use crate::congruence::ids::Node;
 use crate::congruence::rings::END;
 use crate::congruence::signature::Kind;
 use cranelift_entity::EntityRef;

@@ -8,7 +8,8 @@
 //! a cycle.
 
 use super::classes::Classes;
-use crate::congruence::graph::{BottomUp, Graph, Node};
+use crate::congruence::graph::{BottomUp, Graph};
+use crate::congruence::ids::Node;
 use crate::congruence::signature::Kind;
 use crate::congruence::terms::Terms;
 use cranelift_entity::EntityRef;

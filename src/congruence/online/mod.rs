@@ -15,7 +15,8 @@ mod proof;
 pub use errors::{Inconsistent, Refused};
 pub(super) use proof::ProvingClosure;
 
-use super::graph::{Graph, Label, Node};
+use super::graph::Graph;
+use super::ids::{Label, Node};
 use super::rings::{END, Link, Rings};
 use super::signature::{Kind, Signature};
 use super::table::SignatureTable;

@@ -9,7 +9,7 @@
 //! which rests on the first assertion, and the second assertion.
 
 use super::{Mark, OnlineClosure};
-use crate::congruence::graph::Node;
+use crate::congruence::ids::Node;
 use crate::congruence::signature::{Kind, Signature};
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;

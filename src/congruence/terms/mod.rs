@@ -5,7 +5,8 @@ mod print;
 
 pub use parse::ParseError;
 
-use super::graph::{Graph, Label, Node};
+use super::graph::Graph;
+use super::ids::{Label, Node};
 use super::signature::{Key, Kind, Signature};
 use super::table::SignatureTable;
 use cranelift_entity::EntityRef;

@@ -1,7 +1,7 @@
 //! Reads terms and formulas by operator precedence, with its own stacks in place of recursion.
 
 use super::{Operator, Terms};
-use crate::congruence::graph::Node;
+use crate::congruence::ids::Node;
 use std::fmt;
 
 /// Text that is not a term or a formula.

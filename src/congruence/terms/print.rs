@@ -1,7 +1,7 @@
 //! Writes terms and formulas with only the parentheses that reading them back needs.
 
 use super::{Operator, Terms};
-use crate::congruence::graph::Node;
+use crate::congruence::ids::Node;
 use std::fmt;
 
 enum Piece {

@@ -1,0 +1,36 @@
+//! Removes the stores that nothing can observe.
+//!
+//! ```text
+//! store notrap v1, v0
+//! store notrap v2, v0   =>   store notrap v2, v0
+//! ```
+
+use crate::Rewrite;
+use crate::analysis::memory::observers::is_unobserved;
+use crate::editor::{Basis, Editor};
+use crate::ir::effect::Effect;
+
+pub(crate) fn run(editor: &mut Editor) {
+    let slots = editor.slots();
+    for index in 0..editor.flow.rpo.len() {
+        let block = editor.flow.rpo[index];
+        let mut next = editor.func.layout.first_inst(block);
+        while let Some(inst) = next {
+            next = editor.func.layout.next_inst(inst);
+            if Effect::of(&editor.func.dfg.insts[inst]) != Effect::Store {
+                continue;
+            }
+            match is_unobserved(&editor.func, &editor.flow, &slots, block, inst) {
+                Some(true) => {
+                    let mut edit = editor.edit(inst, Rewrite::StoreDead, Basis::Nothing);
+                    edit.remove(inst);
+                    edit.commit(|_| {
+                        "nothing can observe these bytes before they are replaced".into()
+                    });
+                }
+                Some(false) => {}
+                None => editor.journal.stats.record_cuts(1),
+            }
+        }
+    }
+}
