@@ -70,6 +70,8 @@ named_enum! {
 pub struct Stats {
     counts: [u64; Rewrite::ALL.len()],
     budget_cuts: u64,
+    equivalence_queries: u64,
+    equivalence_successes: u64,
 }
 
 impl Default for Stats {
@@ -77,6 +79,8 @@ impl Default for Stats {
         Self {
             counts: [0; _],
             budget_cuts: 0,
+            equivalence_queries: 0,
+            equivalence_successes: 0,
         }
     }
 }
@@ -103,6 +107,22 @@ impl Stats {
         self.budget_cuts
     }
 
+    /// How often the single-equivalence algorithm was asked whether two values
+    /// would be equal if two others were.
+    pub fn equivalence_queries(&self) -> u64 {
+        self.equivalence_queries
+    }
+
+    /// How many of those queries it answered with yes.
+    pub fn equivalence_successes(&self) -> u64 {
+        self.equivalence_successes
+    }
+
+    pub(crate) fn record_queries(&mut self, (queries, successes): (u64, u64)) {
+        self.equivalence_queries += queries;
+        self.equivalence_successes += successes;
+    }
+
     pub(crate) fn record(&mut self, rewrite: Rewrite) {
         self.counts[rewrite as usize] += 1;
     }
@@ -118,6 +138,7 @@ impl AddAssign<&Stats> for Stats {
             *count += more;
         }
         self.budget_cuts += other.budget_cuts;
+        self.record_queries((other.equivalence_queries, other.equivalence_successes));
     }
 }
 

@@ -48,6 +48,10 @@ impl Decider {
         }
     }
 
+    pub fn finish(&mut self, editor: &mut Editor) {
+        editor.journal.stats.record_cuts(self.facts.take_cuts());
+    }
+
     /// Learns what holds at the start of `block`. False if it can never run.
     pub fn enter(&mut self, editor: &Editor, block: Block) -> bool {
         let (func, flow) = (&*editor.func, &*editor.flow);

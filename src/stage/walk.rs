@@ -33,11 +33,8 @@ impl Walker {
             }
         }
         editor.uses_are_current();
-        editor
-            .journal
-            .stats
-            .record_cuts(self.decider.facts.take_cuts());
-        self.forwarder.finish();
+        self.decider.finish(editor);
+        self.forwarder.finish(editor);
         editor.release(self);
     }
 

@@ -1,7 +1,6 @@
 //! What memory holds, and who can see it.
 
 pub(crate) mod clobbers;
-pub(crate) mod equivalence;
 pub(crate) mod events;
 pub(crate) mod lanes;
 pub(crate) mod observers;

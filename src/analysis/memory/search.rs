@@ -8,10 +8,10 @@
 //! the address is the same on every path and in every iteration.
 
 use super::clobbers::Clobbers;
-use super::equivalence::Hypothesis;
 use super::events::{Events, Place, Role};
 use super::overlap::Indices;
 use super::shape::Shape;
+use crate::analysis::equivalence::Hypothesis;
 use crate::analysis::facts::Facts;
 use crate::analysis::flow::Flow;
 use crate::budget;

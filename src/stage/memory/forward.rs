@@ -11,9 +11,9 @@
 //! cannot trap.
 
 use super::extract::build;
+use crate::analysis::equivalence::Hypothesis;
 use crate::analysis::facts::Facts;
 use crate::analysis::memory::clobbers::Clobbers;
-use crate::analysis::memory::equivalence::Hypothesis;
 use crate::analysis::memory::events::{Events, Place, Role};
 use crate::analysis::memory::observers::possible_trap;
 use crate::analysis::memory::search::{self, Found, Miss, Scope, Source};
@@ -67,7 +67,11 @@ impl Forwarder {
         self.credit = budget::ADDRESS_CREDIT;
     }
 
-    pub fn finish(&mut self) {
+    pub fn finish(&mut self, editor: &mut Editor) {
+        editor
+            .journal
+            .stats
+            .record_queries(self.hypothesis.take_counts());
         self.memory = None;
     }
 

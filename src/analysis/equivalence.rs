@@ -23,6 +23,8 @@ pub(crate) struct Hypothesis {
     nodes: Vec<(Value, Node)>,
     /// How many more values may be taken apart. It bounds the recursion.
     expansions: usize,
+    /// The queries since the last [`Hypothesis::take_counts`], and their successes.
+    counts: (u64, u64),
 }
 
 impl Hypothesis {
@@ -40,9 +42,14 @@ impl Hypothesis {
             .map(|index| self.root(dfg, index, budget::EQUIVALENCE_NODES / 4));
         let [x, y] =
             [values.0, values.1].map(|value| self.root(dfg, value, budget::EQUIVALENCE_NODES));
-        self.closure
-            .run(&self.terms.graph, i, j)
-            .is_ok_and(|classes| classes.same(x, y))
+        let classes = self.closure.run(&self.terms.graph, i, j);
+        let holds = classes.is_ok_and(|classes| classes.same(x, y));
+        self.counts = (self.counts.0 + 1, self.counts.1 + u64::from(holds));
+        holds
+    }
+
+    pub fn take_counts(&mut self) -> (u64, u64) {
+        std::mem::take(&mut self.counts)
     }
 
     fn root(&mut self, dfg: &DataFlowGraph, value: Value, expansions: usize) -> Node {

@@ -1,6 +1,10 @@
 //! Every limit on a search. Running out means less optimization, never a wrong
 //! result. None of them is a time, so output never depends on the machine.
 
+mod paths;
+
+pub(crate) use paths::*;
+
 /// Rules applied to one instruction in a row.
 pub(crate) const FOLDS_PER_INST: usize = 6;
 /// Constants that folding remembers, to use again in the same block.
@@ -17,21 +21,6 @@ pub(crate) const ADDRESS_DEPTH: u32 = 6;
 /// Passes over the function before optimistic numbering gives up on loops.
 pub(crate) const OPTIMISTIC_ROUNDS: u32 = 16;
 
-/// Parts of one condition that are learned from or decided.
-pub(crate) const CONDITION_PARTS: usize = 12;
-/// Closure steps spent on asserting one equality.
-pub(crate) const MERGE_STEPS: usize = 256;
-/// Closure steps spent on seeking one contradiction.
-pub(crate) const CONTRADICTION_STEPS: usize = 32;
-/// Order facts followed in one proof.
-pub(crate) const ORDER_STEPS: usize = 24;
-/// Order facts followed downward, to compare a value with a constant.
-pub(crate) const FLOOR_STEPS: usize = 4;
-/// Dominators searched for the test that bounds a counter.
-pub(crate) const COUNTER_DOMINATORS: usize = 8;
-/// Back edges of a loop that is searched for counters, or for loads to lift.
-pub(crate) const LOOP_BACK_EDGES: usize = 4;
-
 /// Dominator steps, per edge of the function, spent on finding what is written
 /// between a join and its dominator.
 pub(crate) const CLOBBER_STEPS_PER_EDGE: usize = 32;
@@ -45,8 +34,6 @@ pub(crate) const STEPS_PER_HYPOTHESIS: usize = 8;
 /// some, and any other search earns 1.
 pub(crate) const ADDRESS_CREDIT: i32 = 1024;
 pub(crate) const FAILED_COMPARISON_COST: i32 = 64;
-/// Nodes in one single-equivalence query.
-pub(crate) const EQUIVALENCE_NODES: usize = 48;
 /// Instructions and edges visited to show that a store is never observed.
 pub(crate) const DEAD_STORE_STEPS: usize = 64;
 
@@ -62,8 +49,6 @@ pub(crate) const TAIL_EFFECTS: usize = 24;
 pub(crate) const TAIL_OPERAND_DEPTH: u32 = 6;
 /// Distinct operands in one shared tail.
 pub(crate) const TAIL_OPERANDS: usize = 128;
-/// Instructions at the start of each arm that are compared with the other's.
-pub(crate) const HOIST_WINDOW: usize = 12;
 /// Passes over the function in search of tails to share.
 pub(crate) const MERGE_ROUNDS: usize = 3;
 /// Lengths tried for one group of tails.
