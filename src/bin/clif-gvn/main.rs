@@ -7,6 +7,7 @@ mod panics;
 mod pass;
 mod print;
 mod promises;
+mod prove;
 mod size;
 mod target;
 mod test;
@@ -31,6 +32,8 @@ struct Cli {
 enum Command {
     /// Print functions after the pass
     Opt(opt::Args),
+    /// Prove with an SMT solver that functions keep their meaning
+    Prove(prove::Args),
     /// Compare code size with Cranelift's own optimization levels
     Size(size::Args),
     /// Run filetests
@@ -53,6 +56,7 @@ fn main() -> ExitCode {
 fn run(command: &Command) -> Result<ExitCode> {
     match command {
         Command::Opt(args) => opt::run(args).map(|()| ExitCode::SUCCESS),
+        Command::Prove(args) => prove::run(args),
         Command::Size(args) => size::run(args).map(|()| ExitCode::SUCCESS),
         Command::Test(args) => test::run(args),
     }
