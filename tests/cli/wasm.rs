@@ -100,5 +100,37 @@ fn a_damaged_or_empty_module_is_refused() {
     };
     refused(&whole[..whole.len() - 2], "end-of-file");
     refused(&whole[..8], "no functions");
-    refused(b"\0asm\x0d\0\x01\0", "component");
+    refused(b"\0asm\x0d\0\x01\0", "no functions");
+    refused(b"(module\n(func nonsense))", "in.wasm:2");
+}
+
+#[test]
+fn text_is_known_by_its_content_and_names_may_hold_slashes() {
+    let text = r#";; A comment.
+        (module (func $wasi:io/streams@0.2.0#read (export "a")) (func $../up~ (export "b")))"#;
+    let sandbox = Sandbox::with("");
+    for command in ["opt", "size"] {
+        let report = sandbox.pipe(&format!("{command} - --json"), text).json();
+        let name = |index: usize| report["functions"][index]["name"].clone();
+        assert_eq!(name(0), "wasm[0]::function[0]::wasi:io/streams@0.2.0#read");
+        assert_eq!(name(1), "wasm[0]::function[1]::../up~");
+    }
+}
+
+#[test]
+fn each_module_of_a_component_has_its_own_promise() {
+    let module = |pages| {
+        format!(
+            r#"(core module (memory {pages})
+                (func $a/b (export "f") (param i32) (result i32) (i32.load (local.get 0))))"#
+        )
+    };
+    let (outer, inner) = (module(3), module(2));
+    let sandbox = Sandbox::with("");
+    sandbox.write("in.wat", format!("(component {outer} (component {inner}))"));
+    let report = sandbox.run("size in.wat --json --memory checked").json();
+    assert_eq!(report["total"]["functions"], 2);
+    assert_eq!(report["functions"][1]["name"], "wasm[1]::function[0]::a/b");
+    let promises = report["promises"].to_string();
+    assert_says(&promises, &[">=196608", ">=131072"]);
 }

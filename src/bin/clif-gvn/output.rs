@@ -16,9 +16,14 @@ pub fn diagnose(level: &str, message: impl Display) {
 /// Writes to standard output. A reader that has left, as `head` does, is no error.
 pub fn print(bytes: &[u8]) -> Result<()> {
     let mut stdout = io::stdout().lock();
-    match stdout.write_all(bytes).and_then(|()| stdout.flush()) {
+    let result = stdout.write_all(bytes).and_then(|()| stdout.flush());
+    unless_closed(result).context("cannot write to standard output")
+}
+
+fn unless_closed(result: io::Result<()>) -> io::Result<()> {
+    match result {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        result => result.context("cannot write to standard output"),
+        result => result,
     }
 }
 
@@ -51,7 +56,7 @@ fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let existing = fs::metadata(path).ok();
     if existing.as_ref().is_some_and(|file| !file.is_file()) {
         // A device or a pipe must not be renamed over.
-        return fs::write(path, bytes);
+        return unless_closed(fs::write(path, bytes));
     }
     // Through a symbolic link, replace the file and keep the link.
     let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());

@@ -2,6 +2,7 @@
 
 use crate::output;
 use anyhow::{Context, Result, anyhow, bail};
+use cranelift_codegen::ir::Type;
 use cranelift_codegen::isa::{self, OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::settings::{self, Configurable, Flags, SetError};
 
@@ -66,6 +67,11 @@ impl Target {
             SetError::BadType => anyhow!("setting `{setting}` needs a value, as in NAME=VALUE"),
             SetError::BadValue(expected) => anyhow!("bad setting `{setting}`: expected {expected}"),
         })
+    }
+
+    /// The type of a pointer, if the user named the machine.
+    pub fn chosen_pointer(&self) -> Option<Type> {
+        (self.explicit).then(|| Type::triple_pointer_type(self.machine.triple()))
     }
 
     /// A file's flags with `--set` on top.

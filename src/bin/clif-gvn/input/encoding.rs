@@ -4,6 +4,9 @@ use anyhow::{Result, anyhow, bail, ensure};
 
 const BOM: char = '\u{feff}';
 
+/// What starts each code that sets a terminal's colours.
+const ESCAPE: &str = "\x1b[";
+
 #[derive(Clone, Copy)]
 enum Charset {
     Utf8,
@@ -20,7 +23,7 @@ pub struct Encoding {
     newline: &'static str,
 }
 
-/// The text in `bytes`, with `\n` line ends and no byte-order mark.
+/// The text in `bytes`, with `\n` line ends, no byte-order mark and no colour codes.
 pub fn decode(bytes: &[u8]) -> Result<(String, Encoding)> {
     let (charset, bom): (Charset, &[u8]) = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
@@ -58,12 +61,25 @@ pub fn decode(bytes: &[u8]) -> Result<(String, Encoding)> {
     if text.contains(BOM) {
         text = text.replace(BOM, "");
     }
+    if text.contains(ESCAPE) {
+        text = without_colours(&text);
+    }
     let encoding = Encoding {
         charset,
         bom,
         newline,
     };
     Ok((text, encoding))
+}
+
+fn without_colours(text: &str) -> String {
+    let mut pieces = text.split(ESCAPE);
+    let first = pieces.next();
+    let after_codes = pieces.map(|piece| {
+        let piece = piece.trim_start_matches(|c| ('0'..='?').contains(&c));
+        (piece.strip_prefix(|c: char| c.is_ascii_alphabetic())).unwrap_or(piece)
+    });
+    first.into_iter().chain(after_codes).collect()
 }
 
 fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {

@@ -2,6 +2,7 @@
 
 mod encoding;
 pub mod limits;
+mod older;
 mod parse;
 #[cfg(feature = "wasm")]
 mod wasm;
@@ -13,21 +14,25 @@ use crate::output;
 use crate::target::Target;
 use anyhow::{Context, Result, bail, ensure};
 use clif_gvn::BoundPromise;
+use cranelift_codegen::ir::Type;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 use tempfile::TempDir;
 use walkdir::{DirEntry, WalkDir};
 
 const WASM_MAGIC: &[u8] = b"\0asm";
+
+/// How far into a file to look for the start of WebAssembly text.
+const WAT_PREAMBLE_BYTES: u64 = 4096;
 
 /// How many errors are printed when many inputs are bad.
 const ERRORS_SHOWN: usize = 20;
 
 #[derive(clap::Args)]
 pub struct InputArgs {
-    /// CLIF files, folders of them, `.wasm` modules, or `-` for standard input
+    /// CLIF files, folders of them, WebAssembly (`.wasm` or `.wat`), or `-` for standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
 
@@ -51,7 +56,7 @@ impl InputArgs {
     /// Every CLIF text that the paths stand for, in order.
     pub fn sources(&self, target: &Target) -> Result<Vec<Source>> {
         let mut sources = Vec::new();
-        for source in find(&self.paths)? {
+        for source in find_for(&self.paths, target)? {
             if source.is_wasm()? {
                 let functions = self.translate(&source, target);
                 sources.extend(functions.with_context(|| source.name.clone())?);
@@ -78,7 +83,7 @@ impl InputArgs {
 
     #[cfg(not(feature = "wasm"))]
     fn translate(&self, _: &Source, _: &Target) -> Result<Vec<Source>> {
-        bail!("this is a binary WebAssembly file; to read it, build with `--features wasm`")
+        bail!("this is WebAssembly; to read it, build with `--features wasm`")
     }
 
     /// Refuses to let a report take the place of one of its inputs.
@@ -134,6 +139,10 @@ pub struct Source {
     /// What the WebAssembly module that it came from implies.
     pub promise: Option<BoundPromise>,
     content: Content,
+    /// The pointer type of `--target`, which older files need.
+    pointer: Option<Type>,
+    /// The warning about older syntax, however often the text is read.
+    warning: Once,
 }
 
 enum Content {
@@ -147,18 +156,22 @@ enum Content {
 }
 
 impl Source {
-    fn file(name: String, path: PathBuf, folder: Option<Arc<TempDir>>) -> Result<Self> {
-        let size = fs::metadata(&path).with_context(|| name.clone())?.len();
-        limits::check_file_size(&name, size)?;
-        Ok(Self {
+    fn new(name: String, size: u64, content: Content) -> Self {
+        Self {
             name,
             size,
             promise: None,
-            content: Content::File {
-                path,
-                _folder: folder,
-            },
-        })
+            content,
+            pointer: None,
+            warning: Once::new(),
+        }
+    }
+
+    fn file(name: String, path: PathBuf, folder: Option<Arc<TempDir>>) -> Result<Self> {
+        let size = fs::metadata(&path).with_context(|| name.clone())?.len();
+        limits::check_file_size(&name, size)?;
+        let _folder = folder;
+        Ok(Self::new(name, size, Content::File { path, _folder }))
     }
 
     fn stream(name: String, stream: impl Read) -> Result<Self> {
@@ -168,16 +181,22 @@ impl Source {
             .read_to_end(&mut bytes);
         let size = read.with_context(|| name.clone())? as u64;
         limits::check_file_size(&name, size)?;
-        Ok(Self {
-            name,
-            size,
-            promise: None,
-            content: Content::Bytes(bytes),
-        })
+        Ok(Self::new(name, size, Content::Bytes(bytes)))
     }
 
-    /// The text, and how it was saved.
+    /// The text in today's syntax, line for line, and how it was saved.
     pub fn text(&self) -> Result<(String, Encoding)> {
+        let (text, encoding) = self.original_text()?;
+        limits::check_numbers(&self.name, &text)?;
+        let Some(respelled) = older::respell(&self.name, &text, self.pointer)? else {
+            return Ok((text, encoding));
+        };
+        (self.warning).call_once(|| output::diagnose("warning", &respelled.warning));
+        Ok((respelled.text, encoding))
+    }
+
+    /// The text as the user wrote it, and how it was saved.
+    pub fn original_text(&self) -> Result<(String, Encoding)> {
         let bytes = self.start(self.size)?;
         encoding::decode(&bytes).with_context(|| self.name.clone())
     }
@@ -191,7 +210,14 @@ impl Source {
     }
 
     fn is_wasm(&self) -> Result<bool> {
-        Ok(self.start(WASM_MAGIC.len() as u64)? == WASM_MAGIC)
+        let start = self.start(WAT_PREAMBLE_BYTES)?;
+        // CLIF never starts with a parenthesis, and both have comments that start with `;`.
+        let text = String::from_utf8_lossy(&start);
+        let mut lines = text.trim_start_matches('\u{feff}').lines().map(str::trim);
+        let first = lines.find(|line| !line.is_empty() && !line.starts_with(';'));
+        Ok(start.starts_with(WASM_MAGIC)
+            || self.name.ends_with(".wat")
+            || first.is_some_and(|line| line.starts_with('(')))
     }
 
     /// At most the first `limit` bytes.
@@ -224,6 +250,14 @@ pub fn find(paths: &[PathBuf]) -> Result<Vec<Source>> {
             sources.push(Source::stream(name, pipe)?);
         }
     }
+    Ok(sources)
+}
+
+/// The same, to be read for `target` if they come from an older Cranelift.
+pub fn find_for(paths: &[PathBuf], target: &Target) -> Result<Vec<Source>> {
+    let mut sources = find(paths)?;
+    let pointer = target.chosen_pointer();
+    (sources.iter_mut()).for_each(|source| source.pointer = pointer);
     Ok(sources)
 }
 

@@ -1,6 +1,5 @@
 //! Parses and verifies CLIF, with errors that name the file and the line.
 
-use super::limits;
 use crate::target::{self, Target};
 use crate::{output, panics, verify};
 use anyhow::{Context, Result, anyhow, bail};
@@ -34,8 +33,8 @@ pub struct ClifFile<'a> {
 pub type Entry<'a> = (Function, Details<'a>);
 
 impl<'a> ClifFile<'a> {
+    /// Parses what [`Source::text`](super::Source::text) gave.
     pub fn parse(name: &'a str, text: &'a str) -> Result<Self> {
-        limits::check_numbers(name, text)?;
         let parsed = match read(text) {
             Ok(Ok(parsed)) => parsed,
             Ok(Err(error)) => {
@@ -182,7 +181,7 @@ fn stray_character(text: &str, last: usize) -> Option<(usize, String)> {
 }
 
 /// `message` with its place, and the line that it is about.
-fn at(name: &str, text: &str, line: usize, message: &str) -> String {
+pub(super) fn at(name: &str, text: &str, line: usize, message: &str) -> String {
     let line = line.max(1);
     let source = text.lines().nth(line - 1).unwrap_or_default();
     let quoted: String = source.trim().chars().take(QUOTED_CHARS).collect();

@@ -70,7 +70,7 @@ pub fn check(job: &Job, args: &Args, target: &Target, guard: &Guard) -> Result<F
     }
 
     report.fuel_left = checker.workshop.fuel();
-    report.blessed = checker.blessings.and_then(|all| all.apply(&job.text));
+    report.blessings = checker.blessings.unwrap_or_default();
     report.matched_promises = (promises::stated(&options).enumerate())
         .filter(|(_, promise)| entries.iter().any(|(func, _)| promise.matches(func)))
         .map(|(index, _)| index)

@@ -7,22 +7,10 @@ use anyhow::{Context, Result, bail, ensure};
 use clif_gvn::Options;
 use cranelift_reader::{TestCommand, TestOption};
 
-/// The kinds of test that Cranelift's own runner knows.
-const CRANELIFT_TESTS: &[&str] = &[
-    "alias-analysis",
-    "cat",
-    "compile",
-    "domtree",
-    "inline",
-    "interpret",
-    "legalizer",
-    "optimize",
-    "print-cfg",
-    "run",
-    "safepoints",
-    "unwind",
-    "verifier",
-];
+/// The kinds of test that Cranelift's own runner knows, or once knew.
+const CRANELIFT_TESTS: &str = "alias-analysis binemit cat compile dce domtree inline interpret \
+    legalizer licm optimize peepmatic postopt preopt print-cfg regalloc rodata run safepoints \
+    shrink simple-gvn simple_preopt stack_maps unwind verifier";
 
 /// The options of the pass that a `test gvn` line may set.
 const PASS_OPTIONS: &[&str] = &[
@@ -60,7 +48,7 @@ impl Header {
             let place = || format!("{}:{}", file.name, file.line_of(command.command));
             match command.command {
                 "gvn" => variants.push(Variant::read(command, file, options).with_context(place)?),
-                name if CRANELIFT_TESTS.contains(&name) => {}
+                name if CRANELIFT_TESTS.split(' ').any(|known| known == name) => {}
                 name => bail!("{}: unknown test `{name}`; try `test gvn`", place()),
             }
         }

@@ -3,6 +3,7 @@
 use super::workshop::Compiled;
 use crate::{panics, target};
 use anyhow::{Context as _, Result};
+use cranelift_codegen::Context;
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::data_value::DataValue;
 use cranelift_codegen::ir::{
@@ -10,7 +11,6 @@ use cranelift_codegen::ir::{
 };
 use cranelift_codegen::isa::{self, OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::settings::Configurable;
-use cranelift_codegen::{Context, FinalizedMachReloc, FinalizedRelocTarget};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module, ModuleReloc, default_libcall_names};
 use std::collections::BTreeMap;
@@ -67,11 +67,9 @@ impl Linked {
                 let id = module.declare_anonymous_function(&func.signature)?;
                 ids.insert(func.name.to_string(), id);
             }
-            for Compiled { func, code } in functions {
+            for compiled @ Compiled { func, code } in functions {
                 let id = ids[&func.name.to_string()];
-                let relocs = (code.buffer.relocs().iter())
-                    .map(|reloc| resolve(reloc, func, id, &ids))
-                    .collect::<Result<Vec<_>>>()?;
+                let relocs = relocations(compiled, id, &ids)?;
                 let alignment = code.buffer.alignment.into();
                 module.define_function_bytes(id, alignment, code.code_buffer(), &relocs)?;
             }
@@ -112,29 +110,34 @@ impl Linked {
     }
 }
 
-/// Points a reference by name at the function of that name. Nothing outside
-/// the file is linked but Cranelift's library calls.
-fn resolve(
-    reloc: &FinalizedMachReloc,
-    func: &Function,
+/// The relocations of the function `id`, with each reference by name pointed at the
+/// function of that name. Nothing outside the file is linked but Cranelift's library calls.
+fn relocations(
+    Compiled { func, code }: &Compiled,
     id: FuncId,
     ids: &BTreeMap<String, FuncId>,
-) -> Result<ModuleReloc> {
-    match &reloc.target {
-        FinalizedRelocTarget::ExternalName(
-            name @ (ExternalName::User(_) | ExternalName::TestCase(_)),
-        ) => {
-            let name = name.display(Some(&func.params)).to_string();
+) -> Result<Vec<ModuleReloc>> {
+    let mut relocs = Vec::new();
+    for reloc in code.buffer.relocs() {
+        // The type of the target has another name in later releases, but its text is the same.
+        let name = reloc.target.display(Some(&func.params));
+        let is_named = match name.strip_prefix('%') {
+            Some(rest) => matches!(rest.parse(), Ok(ExternalName::TestCase(_))),
+            None => name.starts_with('u'),
+        };
+        relocs.push(if is_named {
             let callee = (ids.get(&name)).with_context(|| format!("{name} is not in the file"))?;
-            Ok(ModuleReloc {
+            ModuleReloc {
                 offset: reloc.offset,
                 kind: reloc.kind,
                 name: (*callee).into(),
                 addend: reloc.addend,
-            })
-        }
-        _ => Ok(ModuleReloc::from_mach_reloc(reloc, func, id)),
+            }
+        } else {
+            ModuleReloc::from_mach_reloc(reloc, func, id)
+        });
     }
+    Ok(relocs)
 }
 
 /// A C function that calls `callee` with arguments from an array of slots, and

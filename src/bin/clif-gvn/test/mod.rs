@@ -21,6 +21,7 @@ use crate::target::{Target, TargetArgs};
 use anyhow::{Result, ensure};
 use isolate::Job;
 use report::{FileReport, Tally};
+use std::mem;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Mutex;
@@ -57,7 +58,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     let options = args.pass.options();
     let fuel = Mutex::new(options.fuel);
     let passes = Passes::new(options);
-    let sources = input::find(&args.paths)?;
+    let sources = input::find_for(&args.paths, &target)?;
     let progress = output::progress(sources.len() as u64);
     let reports = passes.map(&sources, |_, source| {
         progress.set_message(source.name.clone());
@@ -89,7 +90,9 @@ fn check_source(source: &Source, fuel: &Mutex<Option<u64>>) -> Result<FileReport
     if report.fuel_left.is_some() {
         *pass::lock(fuel) = report.fuel_left;
     }
-    if let Some(blessed) = report.blessed.take() {
+    if !report.blessings.is_empty()
+        && let Some(blessed) = mem::take(&mut report.blessings).apply(&source.original_text()?.0)
+    {
         source.rewrite(&encoding.encode(&blessed))?;
         report.notes.push(format!("blessed {}", source.name));
     }

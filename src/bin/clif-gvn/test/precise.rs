@@ -2,6 +2,7 @@
 
 use super::directives::Unmet;
 use crate::input::{ClifFile, Entry};
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::collections::btree_map;
 use std::ops::Range;
@@ -74,10 +75,14 @@ impl<'a> Expectation<'a> {
 
 /// The expectations that `--bless` is to replace, by first line: where each
 /// ends, and its new text. `None` marks one that is right as it is.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Blessings(BTreeMap<usize, Option<(usize, String)>>);
 
 impl Blessings {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Makes `output` the expectation, and says whether it now is. It is not
     /// if an earlier `test gvn` line settled on another.
     pub fn add(&mut self, old: &Expectation, output: &str) -> bool {

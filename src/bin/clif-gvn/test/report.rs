@@ -1,5 +1,6 @@
 //! The verdicts on a file, and how they are printed.
 
+use super::precise::Blessings;
 use serde::{Deserialize, Serialize};
 use std::fmt::{self, Write};
 
@@ -25,8 +26,8 @@ pub struct FileReport {
     skips: Vec<Skip>,
     /// Lines to print that are no verdict.
     pub notes: Vec<String>,
-    /// The file's new text, if `--bless` changed it.
-    pub blessed: Option<String>,
+    /// What `--bless` is to change in the file.
+    pub blessings: Blessings,
     /// The index of each stated promise whose subject the file declares.
     pub matched_promises: Vec<usize>,
     pub fuel_left: Option<u64>,
