@@ -44,7 +44,7 @@ mod stages;
 mod tables;
 
 #[cfg(feature = "module")]
-pub use module::GvnModule;
+pub use module::{GvnModule, ModuleTotals};
 pub use options::{BoundPromise, Callee, Goal, Options, ParseOptionError, Stage};
 pub use pipeline::{Gvn, optimize};
 pub use report::{Remark, Rewrite, Stats};

@@ -3,7 +3,7 @@
 #![cfg(feature = "module")]
 #![expect(clippy::result_large_err, reason = "the error is cranelift-module's")]
 
-use clif_gvn::{Goal, Gvn, GvnModule, Options};
+use clif_gvn::{Goal, Gvn, GvnModule, ModuleTotals, Options};
 use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::{Function, UserExternalName};
@@ -14,6 +14,7 @@ use cranelift_module::{
     DataDescription, FuncId, Linkage, Module, ModuleError, default_libcall_names,
 };
 use cranelift_reader::{ParseOptions, parse_test};
+use std::cell::RefCell;
 
 /// `entry(a, b)` is `2ab + bias`, with `bias` read from a data object by a callee.
 const PROGRAM: &str = "
@@ -154,7 +155,18 @@ fn with_isa_gets_the_code_of_compile_and_canonicalizes_once() {
 
 #[test]
 fn exception_handlers_reach_the_compiled_code() {
-    let mut module = GvnModule::new(jit(host(&[])));
+    assert_eq!(define_catcher(GvnModule::new(jit(host(&[])))).pass_alone, 0);
+    #[cfg(feature = "jit")]
+    {
+        let builder = JITBuilder::with_flags(&[("opt_level", "speed")], default_libcall_names());
+        assert_eq!(
+            define_catcher(GvnModule::jit(builder.unwrap())).pass_alone,
+            1
+        );
+    }
+}
+
+fn define_catcher(mut module: GvnModule<JITModule>) -> ModuleTotals {
     let text = "function u0:0(i64) -> i64 tail {
             sig0 = (i64) -> i64 tail
             fn0 = colocated u0:0 sig0
@@ -171,6 +183,7 @@ fn exception_handlers_reach_the_compiled_code() {
     let sites = ctx.compiled_code().unwrap().buffer.call_sites();
     let handlers: usize = sites.map(|site| site.exception_handlers.len()).sum();
     assert_eq!(handlers, 1);
+    module.totals()
 }
 
 #[test]
@@ -224,4 +237,145 @@ fn an_object_keeps_its_unwind_info_and_links_into_a_program() {
     let output = Command::new(folder.path().join("program")).output();
     let printed = String::from_utf8(output.unwrap().stdout).unwrap();
     assert_eq!(printed, (2 * 6 * 7 + BIAS).to_string());
+}
+
+/// Where Cranelift's optimizer and the pipeline both change much.
+fn sample() -> Vec<Function> {
+    let text = include_str!("../samples/compressor.clif");
+    let mut functions = cranelift_reader::parse_functions(text).unwrap();
+    functions.retain(|func| func.dfg.ext_funcs.is_empty() && func.dfg.num_insts() < 400);
+    assert!(functions.len() > 2);
+    functions
+}
+
+fn compile_stock(func: Function, isa: &OwnedTargetIsa) -> Context {
+    let mut ctx = Context::for_function(func);
+    ctx.compile(&**isa, &mut ControlPlane::default()).unwrap();
+    ctx
+}
+
+/// Defines each function of the sample twice, with the pass on and off.
+fn assert_gives_our_bytes_or_stock(mut module: GvnModule<impl Module>, isa: &OwnedTargetIsa) {
+    let (functions, mut total) = (sample(), 0);
+    for (index, func) in functions.iter().enumerate() {
+        let (ours, stock) = (
+            compile_directly(func.clone(), isa),
+            compile_stock(func.clone(), isa),
+        );
+        for (enabled, expected) in [(true, ours), (false, stock)] {
+            module.set_enabled(enabled);
+            assert_eq!(module.runs_whole_pipeline(), enabled);
+            let (_, ctx) = define(&mut module, &format!("f{index}{enabled}"), func.clone());
+            assert!(bytes(&ctx) == bytes(&expected), "{} {enabled}", func.name);
+            total += bytes(&ctx).len() as u64;
+        }
+    }
+    let (totals, count) = (module.totals(), functions.len() as u64);
+    assert_eq!((totals.functions, totals.without_pass), (2 * count, count));
+    assert_eq!(
+        (totals.bytes, totals.pass_alone, totals.bypassed),
+        (total, 0, 0)
+    );
+    assert!(totals.rewrites.total() > count);
+}
+
+#[test]
+fn each_constructor_gives_the_whole_pipeline_or_stock_bytes_at_any_level() {
+    for level in ["none", "speed", "speed_and_size"] {
+        let isa = host(&[("opt_level", level), ("preserve_frame_pointers", "true")]);
+        let built = GvnModule::with_isa(isa.clone(), |isa| Ok(jit(isa)));
+        assert_gives_our_bytes_or_stock(built.unwrap(), &isa);
+        #[cfg(feature = "jit")]
+        {
+            let builder = JITBuilder::with_isa(isa.clone(), default_libcall_names());
+            assert_gives_our_bytes_or_stock(GvnModule::jit(builder), &isa);
+        }
+        #[cfg(feature = "object")]
+        {
+            let module = GvnModule::object(isa.clone(), "sample", default_libcall_names());
+            assert_gives_our_bytes_or_stock(module.unwrap(), &isa);
+        }
+    }
+}
+
+#[cfg(feature = "jit")]
+#[test]
+fn finished_bytes_keep_their_relocations() {
+    let builder = JITBuilder::with_flags(&[("opt_level", "speed")], default_libcall_names());
+    assert_eq!(
+        run_program(GvnModule::jit(builder.unwrap())),
+        2 * 6 * 7 + BIAS
+    );
+}
+
+#[cfg(feature = "object")]
+#[test]
+fn an_object_with_the_pass_off_is_the_stock_file() {
+    use cranelift_object::{ObjectBuilder, ObjectModule};
+    let isa = host(&[("opt_level", "speed"), ("is_pic", "true")]);
+    let builder = ObjectBuilder::new(isa.clone(), "program", default_libcall_names());
+    let mut stock = ObjectModule::new(builder.unwrap());
+    define_program(&mut stock);
+    let module = GvnModule::object(isa, "program", default_libcall_names()).unwrap();
+    let mut module = module.with_options("off".parse().unwrap());
+    define_program(&mut module);
+    assert_eq!(
+        module.finish().emit().unwrap(),
+        stock.finish().emit().unwrap()
+    );
+}
+
+thread_local! {
+    static WARNINGS: RefCell<Vec<String>> = RefCell::default();
+}
+
+/// Keeps each thread's warnings.
+struct Recorder;
+
+impl log::Log for Recorder {
+    fn enabled(&self, _: &log::Metadata) -> bool {
+        true
+    }
+
+    fn log(&self, record: &log::Record) {
+        WARNINGS.with_borrow_mut(|all| all.push(record.args().to_string()));
+    }
+
+    fn flush(&self) {}
+}
+
+#[test]
+fn the_pass_alone_says_so_once() {
+    log::set_logger(&Recorder).unwrap();
+    log::set_max_level(log::LevelFilter::Warn);
+    for (level, alone) in [("none", 0), ("speed", 2)] {
+        let mut module = GvnModule::new(jit(host(&[("opt_level", level)])));
+        assert_eq!(module.runs_whole_pipeline(), alone == 0);
+        define_program(&mut module);
+        assert_eq!(module.totals().pass_alone, alone);
+        assert_eq!(WARNINGS.take().len(), usize::from(alone > 0));
+    }
+}
+
+#[test]
+fn totals_show_what_bypassed_the_wrapper() {
+    let mut module = GvnModule::new(jit(host(&[])));
+    let signature = module.make_signature();
+    let inner: &mut JITModule = &mut module;
+    define_program(inner);
+    (module.declare_function("imported", Linkage::Import, &signature)).unwrap();
+    let totals = module.totals();
+    assert_eq!((totals.functions, totals.bypassed), (0, 2));
+    assert!(totals.to_string().contains("2 more bypassed"));
+}
+
+#[test]
+fn options_come_from_the_environment() {
+    assert!(
+        !Options::from_env("NO_SUCH_VARIABLE_OF_CLIF_GVN")
+            .unwrap()
+            .off
+    );
+    let error = Options::from_env("CARGO_PKG_NAME").unwrap_err().to_string();
+    assert!(error.starts_with("CARGO_PKG_NAME: unknown option `clif-gvn"));
 }

@@ -98,6 +98,9 @@ fn parse_name<T: Copy + ToString>(
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
+    /// Turn the pass off. Each entry point then does what stock Cranelift does,
+    /// byte for byte.
+    pub off: bool,
     /// What the pass aims for.
     pub goal: Goal,
     /// What the embedder promises about alias regions.

@@ -4,7 +4,7 @@ use super::{Options, ParseOptionError};
 use std::env::{self, VarError};
 use std::str::FromStr;
 
-const EXPECTED: &str = "speed, size, goal=GOAL, disable=STAGE,..., fuel=N, verify, explain, \
+const EXPECTED: &str = "on, off, speed, size, goal=GOAL, disable=STAGE,..., fuel=N, verify, explain, \
     assume-bound=DESCRIPTION>=N, assume-pure=NAME,... or assume-readonly=NAME,...";
 
 /// The options whose value is a list.
@@ -31,6 +31,7 @@ impl Options {
     ///
     /// | Text | Field |
     /// |---|---|
+    /// | `on`, `off` | [`off`](Self::off) |
     /// | `speed`, `size`, `goal=GOAL` | [`goal`](Self::goal) |
     /// | `disable=STAGE,...` | [`disabled`](Self::disabled) |
     /// | `fuel=N` | [`fuel`](Self::fuel) |
@@ -70,6 +71,7 @@ impl Options {
 
     fn enable(&mut self, name: &str) -> Result<(), ParseOptionError> {
         match name {
+            "on" | "off" => self.off = name == "off",
             "verify" => self.verify = true,
             "explain" => self.explain = true,
             _ => self.goal = name.parse().map_err(|_| unknown(name))?,

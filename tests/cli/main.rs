@@ -5,6 +5,7 @@
 mod bad_input;
 mod encodings;
 mod filetests;
+mod older;
 mod opt;
 mod output;
 mod round_trip;
@@ -13,3 +14,4 @@ mod size;
 mod test;
 #[cfg(feature = "wasm")]
 mod wasm;
+mod wasmtime_patch;

@@ -12,6 +12,7 @@ mod size;
 mod target;
 mod test;
 mod verify;
+mod wasmtime_patch;
 
 use anyhow::Result;
 use clap::{Parser, Subcommand};
@@ -38,6 +39,8 @@ enum Command {
     Size(size::Args),
     /// Run filetests
     Test(test::Args),
+    /// Write a copy of Wasmtime's compiler that has a `gvn` flag
+    WasmtimePatch(wasmtime_patch::Args),
 }
 
 fn main() -> ExitCode {
@@ -59,5 +62,6 @@ fn run(command: &Command) -> Result<ExitCode> {
         Command::Prove(args) => prove::run(args),
         Command::Size(args) => size::run(args).map(|()| ExitCode::SUCCESS),
         Command::Test(args) => test::run(args),
+        Command::WasmtimePatch(args) => wasmtime_patch::run(args).map(|()| ExitCode::SUCCESS),
     }
 }
