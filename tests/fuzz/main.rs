@@ -1,34 +1,28 @@
 //! Random functions behave the same after the pass. `bench/run fuzz` runs more.
 
+mod coverage;
 mod fuzzer;
 mod sabotage;
 
-use fuzzer::campaign;
+use fuzzer::campaign::{self, Tally};
 use fuzzer::case::{Case, Entry};
 use fuzzer::check::verify;
 use fuzzer::jit::Host;
 use fuzzer::native;
+use std::ops::Range;
 
 const SEEDS: u64 = 6000;
 
 #[test]
 fn random_functions_keep_their_behaviour() {
-    let tally = campaign::run(0..SEEDS, Case::new);
-    if let Some((&seed, failure)) = tally.failures.first_key_value() {
-        let seeds: Vec<_> = tally.failures.keys().take(20).collect();
-        let count = tally.failures.len();
-        panic!(
-            "{count} seeds failed, from {seeds:?}\n{}",
-            campaign::explain(Case::new(seed), failure)
-        );
-    }
+    let tally = check_all(0..SEEDS, Case::new);
     assert_eq!(tally.passed, SEEDS);
     assert_eq!(tally.silent_rewrites(), [], "these never fired");
     let runs = tally.runs;
     let wasted = runs.undefined + runs.endless;
     assert!(runs.finished > runs.trapped + wasted, "{runs:?}");
     assert!(runs.trapped > wasted, "{runs:?}");
-    assert!(runs.native > 0, "{runs:?}");
+    assert!(runs.native > 0 && runs.compiled > 0, "{runs:?}");
 }
 
 #[test]
@@ -53,4 +47,19 @@ fn the_evaluator_agrees_with_unoptimized_machine_code() {
         }
     }
     assert!(compared > 1000, "only {compared} runs returned");
+}
+
+/// Like [`campaign::run`], but a failure is shrunk and ends the test.
+#[track_caller]
+fn check_all(seeds: Range<u64>, case_of: impl Fn(u64) -> Case + Sync) -> Tally {
+    let tally = campaign::run(seeds, &case_of);
+    if let Some((&seed, failure)) = tally.failures.first_key_value() {
+        let seeds: Vec<_> = tally.failures.keys().take(20).collect();
+        let count = tally.failures.len();
+        panic!(
+            "{count} seeds failed, from {seeds:?}\n{}",
+            campaign::explain(case_of(seed), failure)
+        );
+    }
+    tally
 }

@@ -2,6 +2,7 @@
 
 use crate::fuzzer::case::{Case, Entry, instructions};
 use crate::fuzzer::check::{Fault, compare, verify};
+use crate::fuzzer::generate::Marked;
 use crate::fuzzer::outcome::Aspect;
 use crate::fuzzer::shrink::shrink;
 use clif_gvn::Goal;
@@ -138,7 +139,7 @@ fn a_false_notrap() {
 fn a_false_can_move() {
     first_caught(Aspect::End, |func, inst| {
         change_load_flags(func, inst, |flags| match flags.notrap() {
-            true => flags.with_can_move(),
+            true => flags.and("can_move"),
             false => flags,
         });
     });

@@ -65,8 +65,9 @@ static uint64_t call(int callee, uint64_t first, uint64_t second) {
 
 #define CALLEE(n) \
   static uint64_t callee##n(uint64_t first, uint64_t second) { return call(n, first, second); }
-CALLEE(0) CALLEE(1) CALLEE(2) CALLEE(3) CALLEE(4) CALLEE(5)
-static void *const callees[] = {callee0, callee1, callee2, callee3, callee4, callee5};
+CALLEE(0) CALLEE(1) CALLEE(2) CALLEE(3) CALLEE(4) CALLEE(5) CALLEE(6) CALLEE(7)
+static void *const callees[] = {callee0, callee1, callee2, callee3, callee4, callee5,
+                                callee6, callee7, memcpy,  memmove, memset};
 
 static void on_signal(int number, siginfo_t *info, void *context) {
   mcontext_t *machine = &((ucontext_t *)context)->uc_mcontext;

@@ -1,6 +1,7 @@
 //! The conversation with `guest.c`, which runs machine code under QEMU.
 
 use crate::fuzzer::world::{ARENA_ADDRESS, ARENA_BYTES, Callee, Frame};
+use crate::image::IMPORTS;
 use anyhow::{Context, Result, bail};
 use std::io::{BufReader, BufWriter, Read, Write};
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
@@ -36,8 +37,8 @@ pub struct Guest {
     process: Child,
     input: BufWriter<ChildStdin>,
     output: BufReader<ChildStdout>,
-    /// The address of each of [`Callee::ALL`].
-    pub callees: [u64; Callee::ALL.len()],
+    /// The address of each import.
+    pub callees: [u64; IMPORTS],
 }
 
 impl Guest {

@@ -1,12 +1,17 @@
 //! Compiled code, linked with its callees, and the traps in it.
 
 use crate::fuzzer::outcome::{End, Trap};
+use crate::fuzzer::world::Callee;
 use cranelift_codegen::binemit::Reloc;
-use cranelift_codegen::ir::{Endianness, ExternalName, SourceLoc, TrapCode};
+use cranelift_codegen::ir::{Endianness, ExternalName, LibCall, SourceLoc, TrapCode};
 use cranelift_codegen::{Context, FinalizedRelocTarget, MachTrap};
 
 /// The bytes of a Pulley `call_indirect_host` before the number of its callee.
 const HOST_CALL_OPCODE_BYTES: usize = 3;
+
+/// The library calls that code may make. They are numbered after the callees.
+pub const LIBRARY: [LibCall; 3] = [LibCall::Memcpy, LibCall::Memmove, LibCall::Memset];
+pub const IMPORTS: usize = Callee::ALL.len() + LIBRARY.len();
 
 pub struct Image {
     pub bytes: Vec<u8>,
@@ -14,16 +19,23 @@ pub struct Image {
 }
 
 impl Image {
-    /// `callees` has the address of each callee.
+    /// `callees` has the address of each import.
     pub fn link(ctx: &Context, callees: &[u64], byte_order: Endianness) -> Self {
         let buffer = &ctx.compiled_code().unwrap().buffer;
         let mut bytes = buffer.data().to_vec();
         for reloc in buffer.relocs() {
-            let FinalizedRelocTarget::ExternalName(ExternalName::User(name)) = reloc.target else {
-                panic!("cannot link {reloc:?}");
+            let callee = match reloc.target {
+                FinalizedRelocTarget::ExternalName(ExternalName::User(name)) => {
+                    Some(ctx.func.params.user_named_funcs()[name].index as usize)
+                }
+                FinalizedRelocTarget::ExternalName(ExternalName::LibCall(name)) => {
+                    let index = LIBRARY.iter().position(|&known| known == name);
+                    index.map(|index| Callee::ALL.len() + index)
+                }
+                _ => None,
             };
-            let callee = ctx.func.params.user_named_funcs()[name].index;
-            let address = callees[callee as usize].wrapping_add_signed(reloc.addend);
+            let callee = callee.unwrap_or_else(|| panic!("cannot link {reloc:?}"));
+            let address = callees[callee].wrapping_add_signed(reloc.addend);
             let place = &mut bytes[reloc.offset as usize..];
             match (reloc.kind, byte_order) {
                 (Reloc::Abs8, Endianness::Little) => {

@@ -76,6 +76,7 @@ fn main() -> Result<ExitCode> {
         "runs: {} finished, {} trapped, {} reached the step limit, {} void; {} also as machine code",
         runs.finished, runs.trapped, runs.endless, runs.undefined, runs.native
     );
+    println!("{} more functions were compiled", runs.compiled);
     println!("{} passed, {} failed", tally.passed, tally.failures.len());
     Ok(ExitCode::from(u8::from(
         !silent.is_empty() || !tally.failures.is_empty(),

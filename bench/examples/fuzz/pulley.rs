@@ -7,9 +7,9 @@ use crate::fuzzer::jit::NativeFrame;
 use crate::fuzzer::native::{Code, Processor, Trace};
 use crate::fuzzer::outcome::End;
 use crate::fuzzer::world::{Callee, World};
-use crate::image::{self, Image};
+use crate::image::{self, IMPORTS, Image, LIBRARY};
 use clif_gvn_bench::target::Target;
-use cranelift_codegen::ir::{Endianness, Inst, Opcode, TrapCode};
+use cranelift_codegen::ir::{Endianness, Inst, LibCall, Opcode, TrapCode};
 use cranelift_codegen::{Context, isa};
 use pulley_interpreter::interp::{DoneReason, TrapKind, Val, Vm};
 use pulley_interpreter::{XReg, encode};
@@ -24,14 +24,14 @@ pub struct Pulley {
 
 impl Pulley {
     pub fn new() -> Self {
-        let stub = |callee: Callee| {
+        let stub = |callee: usize| {
             let mut bytecode = Vec::new();
             encode::call_indirect_host(&mut bytecode, callee as u8);
             encode::ret(&mut bytecode);
             bytecode
         };
         Self {
-            stubs: Callee::ALL.map(stub).into(),
+            stubs: (0..IMPORTS).map(stub).collect(),
         }
     }
 }
@@ -62,6 +62,18 @@ impl Processor for Pulley {
     }
 }
 
+fn library_call(name: LibCall, [to, from, size]: [u64; 3]) -> u64 {
+    let pointer = |address| std::ptr::with_exposed_provenance_mut::<u8>(address as usize);
+    // SAFETY: the evaluator has shown that the bytes are in the world or in a slot.
+    unsafe {
+        match name {
+            LibCall::Memset => pointer(to).write_bytes(from as u8, size as usize),
+            _ => pointer(to).copy_from(pointer(from), size as usize),
+        }
+    }
+    to
+}
+
 struct Bytecode(Image);
 
 impl Code for Bytecode {
@@ -82,13 +94,17 @@ impl Code for Bytecode {
         loop {
             // SAFETY: the evaluator has shown that this input stays inside the world.
             let reason = unsafe { vm.call_run(pc) };
-            let words = [XReg::x0, XReg::x1].map(|register| vm.state()[register].get_u64());
+            let words = [XReg::x0, XReg::x1, XReg::x2].map(|x| vm.state()[x].get_u64());
             match reason {
-                DoneReason::ReturnToHost(()) => return End::Returned(words.map(u128::from).into()),
+                DoneReason::ReturnToHost(()) => {
+                    return End::Returned(vec![words[0].into(), words[1].into()]);
+                }
                 DoneReason::CallIndirectHost { id, resume } => {
                     let arguments = [words[0], (words[1] as u32).into()];
-                    let result =
-                        trace.call(Callee::ALL[usize::from(id)], arguments, &mut NativeFrame);
+                    let result = match Callee::ALL.get(usize::from(id)) {
+                        Some(&callee) => trace.call(callee, arguments, &mut NativeFrame),
+                        None => library_call(LIBRARY[usize::from(id) - Callee::ALL.len()], words),
+                    };
                     vm.state_mut()[XReg::x0].set_u64(result);
                     pc = resume;
                 }

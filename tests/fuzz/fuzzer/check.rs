@@ -1,14 +1,13 @@
 //! Optimizes one case and holds the result to the original.
 
-use super::case::{Case, Entry, TARGETS};
-use super::evaluate::evaluate;
-use super::native;
+use super::case::{Case, Entry, instructions, pointer_type};
+use super::evaluate::{Role, evaluate, leaks};
 use super::outcome::{Aspect, Difference, End, Locations};
-use super::world::World;
+use super::world::{Area, World};
+use super::{native, promises, targets};
 use clif_gvn::{Goal, Gvn, Stats};
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;
-use cranelift_codegen::settings::OptLevel;
 use cranelift_codegen::{CodegenResult, Context, verify_function};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -16,6 +15,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 pub const STEPS: u32 = 1000;
 /// The optimized function may rebuild values, so it gets more.
 const OPTIMIZED_STEPS: u32 = 6 * STEPS;
+/// In how many ways the original is mispredicted, to show that it is safe.
+const MISPREDICTIONS: u64 = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fault {
@@ -28,6 +29,10 @@ pub enum Fault {
     Unrepeatable,
     /// More rewrites were made than the fuel allows.
     Overspent,
+    /// A back end compiles the input and not the output.
+    Uncompilable,
+    /// Something was done that Cranelift's flags forbid.
+    IgnoredFlag,
     Mismatch(Aspect),
 }
 
@@ -61,6 +66,8 @@ pub struct Runs {
     pub undefined: u64,
     /// Those of all the above that were repeated as machine code.
     pub native: u64,
+    /// The outputs that a back end compiled, and that were not run.
+    pub compiled: u64,
 }
 
 impl std::ops::AddAssign for Runs {
@@ -70,6 +77,7 @@ impl std::ops::AddAssign for Runs {
         self.endless += other.endless;
         self.undefined += other.undefined;
         self.native += other.native;
+        self.compiled += other.compiled;
     }
 }
 
@@ -82,7 +90,17 @@ pub fn check(case: &Case, gvn: &mut Gvn) -> Result<Runs, Failure> {
         if case.repeat {
             check_repeatable(case, gvn, &optimized)?;
         }
+        if let Entry::Prepare(isa) = &case.entry {
+            promises::check(isa.flags(), &case.func, &optimized, gvn.stats())?;
+        }
         let mut runs = compare(case, &optimized)?;
+        if let Some(isa) = &case.back_end {
+            match targets::compile(&optimized, &**isa) {
+                Ok(()) => runs.compiled = 1,
+                Err(_) if targets::compile(&case.reference(), &**isa).is_err() => {}
+                Err(failure) => return Err(failure),
+            }
+        }
         if let Entry::Compile(processor) = case.entry
             && processor.handles(case)
         {
@@ -106,10 +124,9 @@ pub fn optimize(case: &Case, gvn: &mut Gvn) -> Result<Function, Failure> {
     *gvn.options_mut() = case.options.clone();
     let mut ctx = Context::for_function(case.func.clone());
     let plane = &mut ControlPlane::default();
-    let result: CodegenResult<()> = match &case.entry {
-        Entry::Run(_) => gvn.run(&mut ctx.func),
-        Entry::Prepare(isa) => gvn.prepare(&mut ctx, &**isa, plane),
-        Entry::Compile(processor) => gvn.prepare(&mut ctx, &*processor.isa(OptLevel::Speed), plane),
+    let result: CodegenResult<()> = match case.entry.isa() {
+        None => gvn.run(&mut ctx.func),
+        Some(isa) => gvn.prepare(&mut ctx, &*isa, plane),
     };
     result.map_err(|error| Failure::new(Fault::Error, format!("{error:?}")))?;
     Ok(ctx.func)
@@ -117,7 +134,7 @@ pub fn optimize(case: &Case, gvn: &mut Gvn) -> Result<Function, Failure> {
 
 pub fn verify(func: &Function) -> Result<(), Failure> {
     // The verifier accepts the pinned register only when it knows a target.
-    verify_function(func, &*TARGETS[0])
+    verify_function(func, targets::with_pointer(pointer_type(func)))
         .map_err(|errors| Failure::new(Fault::Invalid, errors.to_string()))
 }
 
@@ -149,14 +166,20 @@ pub fn compare(case: &Case, optimized: &Function) -> Result<Runs, Failure> {
         Goal::Speed => Locations::Kept,
         _ => Locations::Free,
     };
-    let canonicalizes = match &case.entry {
-        Entry::Prepare(isa) => isa.flags().enable_nan_canonicalization(),
-        _ => false,
-    };
+    let (reference, machine) = (case.reference(), case.machine());
+    let has_guards = reads_table(&reference);
     let mut runs = Runs::default();
     for input in &case.inputs {
-        let mut world = World::new(case.machine(), input);
-        let before = evaluate(&case.func, world.clone(), input, STEPS);
+        let world = World::new(machine, input);
+        let leaks = |func, guess: u64| leaks(func, world.clone(), input, input.memory_seed ^ guess);
+        if has_guards
+            && leaks(optimized, 0)
+            && !(0..MISPREDICTIONS).any(|guess| leaks(&reference, guess))
+        {
+            let detail = "after a wrong guess, a guarded load reads outside its table";
+            return Err(Failure::new(Fault::Mismatch(Aspect::Speculation), detail));
+        }
+        let before = evaluate(&reference, Role::Original, world.clone(), input, STEPS);
         match before.end {
             End::Undefined(_) => {
                 runs.undefined += 1;
@@ -166,10 +189,15 @@ pub fn compare(case: &Case, optimized: &Function) -> Result<Runs, Failure> {
             End::Trapped(_) => runs.trapped += 1,
             _ => runs.finished += 1,
         }
-        // Code that canonicalizes NaNs must not count on the machine to do it.
-        world.machine.canonical_nans = !canonicalizes;
-        let after = evaluate(optimized, world, input, OPTIMIZED_STEPS);
+        let after = evaluate(optimized, Role::Optimized, world, input, OPTIMIZED_STEPS);
         before.admits(&after, locations)?;
     }
     Ok(runs)
+}
+
+fn reads_table(func: &Function) -> bool {
+    let dfg = &func.dfg;
+    let insts = instructions(func).into_iter();
+    let mut regions = insts.filter_map(|inst| dfg.insts[inst].alias_region(dfg));
+    regions.any(|region| dfg.alias_regions[region].user_id == Area::Table as u32)
 }

@@ -47,6 +47,8 @@ impl Processor for Host {
             callee::<3>,
             callee::<4>,
             callee::<5>,
+            callee::<6>,
+            callee::<7>,
         ];
         for (callee, import) in Callee::ALL.iter().zip(imports) {
             builder.symbol(format!("{callee:?}"), import as *const u8);

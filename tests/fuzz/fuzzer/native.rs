@@ -2,7 +2,7 @@
 
 use super::case::Case;
 use super::check::{Failure, Fault, STEPS, catch_panic};
-use super::evaluate::evaluate;
+use super::evaluate::{Role, evaluate};
 use super::outcome::{End, Event, Locations, Outcome};
 use super::world::{Callee, Frame, World};
 use clif_gvn::Gvn;
@@ -52,12 +52,14 @@ pub struct Trace {
 impl Trace {
     pub fn call(&mut self, callee: Callee, arguments: [u64; 2], frame: &mut dyn Frame) -> u64 {
         let reply = self.world.call(callee, arguments, frame);
-        self.events.push(Event {
-            callee: Some(callee),
-            arguments: reply.arguments,
-            memory: reply.memory,
-            ..Event::default()
-        });
+        if !self.world.machine.is_silent(callee) {
+            self.events.push(Event {
+                callee: Some(callee),
+                arguments: reply.arguments,
+                memory: reply.memory,
+                ..Event::default()
+            });
+        }
         reply.result
     }
 }
@@ -75,16 +77,18 @@ pub fn check(
     } else {
         OptLevel::None
     };
+    let is_beyond_cranelift = || compile(case, &*processor.isa(OptLevel::None), None).is_err();
     let ctx = match compile(case, &*processor.isa(level), gvn) {
-        Err(_) if is_optimized && is_beyond_cranelift(case, processor) => return Ok(0),
+        Err(_) if is_optimized && is_beyond_cranelift() => return Ok(0),
         compiled => compiled?,
     };
     let mut code = processor.load(&ctx);
+    let reference = case.reference();
     let mut compared = 0;
     for input in &case.inputs {
         let mut world = World::new(case.machine(), input);
         code.place(&mut world);
-        let expected = evaluate(&case.func, world.clone(), input, STEPS);
+        let expected = evaluate(&reference, Role::Original, world.clone(), input, STEPS);
         if code.observes(&expected.end) {
             let arguments = world.arguments(input);
             let found = run(&mut *code, world, arguments);
@@ -93,13 +97,6 @@ pub fn check(
         }
     }
     Ok(compared)
-}
-
-/// Whether stock Cranelift cannot compile the case at one of its levels. The input
-/// may hold what a back end lacks, and the e-graph may make it, such as `smax.i128`.
-fn is_beyond_cranelift(case: &Case, processor: &dyn Processor) -> bool {
-    let fails_at = |level| compile(case, &*processor.isa(level), None).is_err();
-    fails_at(OptLevel::Speed) || fails_at(OptLevel::None)
 }
 
 fn compile(case: &Case, isa: &dyn TargetIsa, gvn: Option<&mut Gvn>) -> Result<Context, Failure> {

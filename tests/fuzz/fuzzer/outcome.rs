@@ -8,7 +8,7 @@ use std::ops::Range;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Outcome {
     pub end: End,
-    /// The calls and sequence points, in order.
+    /// The calls, sequence points and atomics, in order.
     pub events: Vec<Event>,
     pub memory: Vec<u8>,
     pub pinned: u64,
@@ -42,7 +42,7 @@ pub struct Trap {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Event {
-    /// `None` for a sequence point.
+    /// `None` for all but a call.
     pub callee: Option<Callee>,
     pub arguments: [u64; 2],
     /// A digest of the memory that was visible.

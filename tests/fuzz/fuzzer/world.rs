@@ -3,7 +3,7 @@
 //! Memory is one arena of [`Area`]s. Every other address faults.
 
 use super::inputs::Input;
-use cranelift_codegen::ir::{Endianness, Type, types};
+use cranelift_codegen::ir::{Endianness, MemFlagsData, Type, types};
 use fastrand::Rng;
 use std::ops::Range;
 
@@ -17,6 +17,7 @@ pub const ARRAY_ORIGIN: usize = 32;
 pub const HEAP_POINTER: usize = 0;
 
 pub const ARENA_BYTES: usize = 1088;
+/// With 32-bit pointers, the arena is at the low half of this.
 pub const ARENA_ADDRESS: u64 = 0x0000_51c7_39e4_d000;
 
 /// A part of memory. Its number is the `user_id` of its alias region.
@@ -26,6 +27,8 @@ pub enum Area {
     Mailbox,
     /// Two 64-bit bounds. The first is the length of the heap.
     Bounds,
+    /// Memory that only loads behind a Spectre guard are meant to read.
+    Table,
     /// Memory that faults on writes only.
     Constants,
     Left,
@@ -37,9 +40,10 @@ pub enum Area {
 }
 
 impl Area {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Mailbox,
         Self::Bounds,
+        Self::Table,
         Self::Constants,
         Self::Left,
         Self::Right,
@@ -52,6 +56,7 @@ impl Area {
         match self {
             Self::Mailbox => 0..8,
             Self::Bounds => 16..32,
+            Self::Table => 32..64,
             Self::Constants => 64..256,
             Self::Left => 320..512,
             Self::Right => 576..768,
@@ -64,6 +69,7 @@ impl Area {
         match self {
             Self::Mailbox => "mailbox",
             Self::Bounds => BOUNDS_REGION,
+            Self::Table => "table",
             Self::Constants => "constants",
             Self::Left => "left",
             Self::Right => "right",
@@ -86,16 +92,22 @@ pub enum Callee {
     Successor,
     /// Returns nothing.
     Notify,
+    /// Where it is promised, a function of its arguments.
+    Pure,
+    /// Where it is promised, reads what `Poke` would and writes nothing.
+    Reader,
 }
 
 impl Callee {
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 8] = [
         Self::First,
         Self::Second,
         Self::Risky,
         Self::Poke,
         Self::Successor,
         Self::Notify,
+        Self::Pure,
+        Self::Reader,
     ];
     /// Every callee takes these.
     pub const PARAMS: [Type; 2] = [types::I64, types::I32];
@@ -112,13 +124,40 @@ impl Callee {
 /// The choices that the IR leaves to the machine and the embedder.
 #[derive(Clone, Copy, Debug)]
 pub struct Machine {
+    pub pointer: Type,
     pub byte_order: Endianness,
+    /// How a big-endian vector lies in memory. Machines differ.
+    pub big_order: Order,
     /// Whether bounds keep the promise. If not, they start anywhere and shrink.
     pub keeps_promise: bool,
     /// Whether callees throw, and rewrite the slots that metadata shows them.
     pub has_runtime: bool,
-    /// Whether float arithmetic gives the canonical NaN, or some other.
-    pub canonical_nans: bool,
+    /// Whether `Pure` and `Reader` are as their names say, or like any callee.
+    pub has_silent_callees: bool,
+}
+
+/// How the bytes of a value lie in memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    Little,
+    /// The first lane comes first, and the bytes of each are reversed.
+    BigLanes,
+    /// All bytes are reversed, so the last lane comes first.
+    BigWhole,
+}
+
+impl Machine {
+    pub fn order(self, flags: MemFlagsData) -> Order {
+        match flags.endianness(self.byte_order) {
+            Endianness::Little => Order::Little,
+            Endianness::Big => self.big_order,
+        }
+    }
+
+    /// Whether nothing shows that `callee` was called.
+    pub fn is_silent(self, callee: Callee) -> bool {
+        self.has_silent_callees && matches!(callee, Callee::Pure | Callee::Reader)
+    }
 }
 
 /// The stack frame of the caller, as a callee reaches it.
@@ -162,10 +201,7 @@ impl World {
             rng: Rng::with_seed(input.memory_seed),
         };
         let mask = [u64::MAX, u64::MAX, 0x0000_0001_0000_0003, 0][world.rng.usize(..4)];
-        for word in world.arena.0[Area::Constants.span().start..]
-            .as_chunks_mut()
-            .0
-        {
+        for word in world.arena.0[Area::Table.span().start..].as_chunks_mut().0 {
             *word = (world.rng.u64(..) & mask).to_le_bytes();
         }
         let least = if machine.keeps_promise {
@@ -176,7 +212,7 @@ impl World {
         let heap = least + [0, 0, 1, 4, 8, 32, 96][world.rng.usize(..7)];
         let other = [least, heap, 1 << 32, (1 << 63) - 1, u64::MAX - 9][world.rng.usize(..5)];
         world.set_bounds([heap, other]);
-        world.move_to(ARENA_ADDRESS);
+        world.move_to(ARENA_ADDRESS & u64::MAX >> (64 - machine.pointer.bits()));
         world
     }
 
@@ -193,14 +229,28 @@ impl World {
     fn move_to(&mut self, base: u64) {
         self.base = base;
         let heap = base + Area::Heap.span().start as u64;
-        self.set_word(Area::Constants.span().start + HEAP_POINTER, heap);
+        let offset = Area::Constants.span().start + HEAP_POINTER;
+        self.set_word(offset, heap << self.pointer_shift());
+    }
+
+    /// Where a pointer lies in the word that begins with it.
+    fn pointer_shift(&self) -> u32 {
+        match self.machine.byte_order {
+            Endianness::Little => 0,
+            Endianness::Big => 64 - self.machine.pointer.bits(),
+        }
+    }
+
+    /// The address that all symbols share: the origin of the left array.
+    pub fn symbol(&self) -> u64 {
+        self.base + (Area::Left.span().start + ARRAY_ORIGIN) as u64
     }
 
     /// The function's arguments: the arena, a pointer into the left array, numbers.
     pub fn arguments(&self, input: &Input) -> [u64; 8] {
-        let alias = Area::Left.span().start + ARRAY_ORIGIN + usize::from(input.alias_offset);
+        let alias = self.symbol() + u64::from(input.alias_offset);
         let [a, b, c, d, e, f] = input.numbers;
-        [self.base, self.base + alias as u64, a, b, c, d, e, f]
+        [self.base, alias, a, b, c, d, e, f]
     }
 
     /// The area that holds all `size` bytes at `address`, and those bytes.
@@ -211,7 +261,7 @@ impl World {
             Area::Heap => area.span().start + self.bounds()[0] as usize,
             _ => area.span().end,
         };
-        let bytes = self.arena.0.get_mut(start..start + size)?;
+        let bytes = self.arena.0.get_mut(start..start.checked_add(size)?)?;
         (start + size <= end).then_some((area, bytes))
     }
 
@@ -253,12 +303,24 @@ impl World {
         frame: &mut dyn Frame,
     ) -> Reply {
         let mut memory = digest(self.pinned, self.visible_bytes());
-        if callee == Callee::Poke {
-            arguments[0] = self.poke(arguments[0], frame);
+        let is_silent = self.machine.is_silent(callee);
+        if matches!(callee, Callee::Poke | Callee::Reader) {
+            arguments[0] = self.poke(arguments[0], frame, !is_silent);
         }
-        let posted = self.word(Area::Mailbox.span().start);
-        if posted != 0 {
-            memory ^= self.poke(posted, frame);
+        let posted = self.word(Area::Mailbox.span().start) >> self.pointer_shift();
+        if is_silent && callee == Callee::Pure {
+            memory = 0;
+        } else if posted != 0 {
+            memory ^= self.poke(posted, frame, !is_silent);
+        }
+        if is_silent {
+            let result = digest(memory, arguments.map(u64::to_le_bytes).as_flattened());
+            return Reply {
+                arguments,
+                memory,
+                result: result >> [0, 0, 56, 62][result as usize % 4],
+                thrown: None,
+            };
         }
         if self.rng.u8(..4) != 0 {
             self.scramble();
@@ -274,8 +336,18 @@ impl World {
         }
     }
 
-    fn poke(&mut self, address: u64, frame: &mut dyn Frame) -> u64 {
-        let fresh = self.rng.u64(..).to_le_bytes();
+    /// Gives the eight bytes at `address`, and leaves others there if it `writes`.
+    fn poke(&mut self, address: u64, frame: &mut dyn Frame, writes: bool) -> u64 {
+        let fresh = if writes { self.rng.u64(..) } else { 0 };
+        let old = self.exchange(address, fresh, frame);
+        if !writes {
+            self.exchange(address, old, frame);
+        }
+        old
+    }
+
+    fn exchange(&mut self, address: u64, fresh: u64, frame: &mut dyn Frame) -> u64 {
+        let fresh = fresh.to_le_bytes();
         let old = match self.locate(address, 8) {
             Some((Area::Left | Area::Right, bytes)) => {
                 Some(std::mem::replace(bytes.first_chunk_mut().unwrap(), fresh))
@@ -286,13 +358,17 @@ impl World {
         old.map_or(0, u64::from_le_bytes)
     }
 
-    fn scramble(&mut self) {
+    pub fn scramble_arrays(&mut self) {
         let noise = self.rng.u64(..);
         for word in self.arena.0[Area::Left.span().start..].as_chunks_mut().0 {
             *word = (u64::from_le_bytes(*word) ^ noise).to_le_bytes();
         }
+    }
+
+    fn scramble(&mut self) {
+        self.scramble_arrays();
         if self.machine.has_runtime {
-            self.pinned ^= noise & 3;
+            self.pinned ^= self.rng.u64(..4);
         }
         let bounds = self.bounds().map(|bound| {
             let change = [0, 1, 8, 32][self.rng.usize(..4)];
@@ -306,12 +382,13 @@ impl World {
     }
 }
 
-/// Mixes `bytes`, a whole number of words, into `seed`.
+/// Mixes `bytes` into `seed`.
 pub fn digest(seed: u64, bytes: &[u8]) -> u64 {
-    let mut state = seed;
-    for word in bytes.as_chunks().0 {
-        state = (state ^ u64::from_le_bytes(*word)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        state ^= state >> 29;
-    }
-    state
+    let (words, rest) = bytes.as_chunks();
+    let words = words.iter().map(|&word| u64::from_le_bytes(word));
+    let words = words.chain(rest.iter().map(|&byte| byte.into()));
+    words.fold(seed, |state, word| {
+        let mixed = (state ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        mixed ^ mixed >> 29
+    })
 }

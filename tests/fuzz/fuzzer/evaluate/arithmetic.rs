@@ -2,11 +2,11 @@
 //!
 //! A value is its bits in a `u128`, zero-extended, with lane 0 lowest.
 
-use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::{
-    DataFlowGraph, Endianness, Inst, InstructionData, Opcode, TrapCode, Type, types,
-};
-use std::cmp::Ordering;
+use super::super::world::Machine;
+use super::floats;
+use super::lanes::{across, fixed, from_lanes, in_order, lane, saturate};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{DataFlowGraph, Inst, InstructionData, Opcode, TrapCode};
 
 pub fn mask(bits: u32) -> u128 {
     u128::MAX >> (128 - bits)
@@ -16,41 +16,20 @@ pub fn signed(x: u128, bits: u32) -> i128 {
     ((x << (128 - bits)) as i128) >> (128 - bits)
 }
 
-fn lane(x: u128, ty: Type, index: u32) -> u128 {
-    (x >> (index * ty.lane_bits())) & mask(ty.lane_bits())
-}
-
-fn from_lanes(ty: Type, mut lane: impl FnMut(u32) -> u128) -> u128 {
-    let bits = ty.lane_bits();
-    (0..ty.lane_count()).fold(0, |all, i| all | (lane(i) & mask(bits)) << (i * bits))
-}
-
-/// Converts between a value and its bytes read as a little-endian number.
-pub fn in_order(x: u128, ty: Type, order: Endianness) -> u128 {
-    match order {
-        Endianness::Little => x,
-        Endianness::Big => from_lanes(ty, |i| {
-            lane(x, ty, i).swap_bytes() >> (128 - ty.lane_bits())
-        }),
-    }
-}
-
 /// The one or two results of `inst` on the operands `[x, y, z]`.
 pub fn compute(
     dfg: &DataFlowGraph,
     inst: Inst,
     [x, y, z]: [u128; 3],
-    canonical_nans: bool,
+    machine: Machine,
 ) -> Result<[u128; 2], TrapCode> {
     use InstructionData as Data;
     use Opcode::*;
     let data = &dfg.insts[inst];
     let opcode = data.opcode();
-    let to = dfg.value_type(dfg.first_result(inst));
-    let from = dfg
-        .inst_args(inst)
-        .first()
-        .map_or(to, |&v| dfg.value_type(v));
+    let args = dfg.inst_args(inst);
+    let to = fixed(dfg.value_type(dfg.first_result(inst)));
+    let from = args.first().map_or(to, |&v| fixed(dfg.value_type(v)));
     let bits = from.lane_bits();
     let truth = |holds: bool| match (holds, to.is_vector()) {
         (true, true) => u128::MAX,
@@ -58,6 +37,7 @@ pub fn compute(
     };
     let result = match (opcode, *data) {
         (_, Data::UnaryImm { imm, .. }) => imm.bits() as u128,
+        (_, Data::UnaryIeee16 { imm, .. }) => imm.bits().into(),
         (_, Data::UnaryIeee32 { imm, .. }) => imm.bits().into(),
         (_, Data::UnaryIeee64 { imm, .. }) => imm.bits().into(),
         (
@@ -67,14 +47,18 @@ pub fn compute(
             },
         ) => {
             let bytes = dfg.constants.get(constant_handle).as_slice();
-            u128::from_le_bytes(bytes.try_into().unwrap())
+            bytes.iter().rfold(0, |all, &b| all << 8 | u128::from(b))
         }
         (_, Data::IntCompare { cond, .. }) => from_lanes(to, |i| {
             truth(compare(cond, lane(x, from, i), lane(y, from, i), bits))
         }),
         (_, Data::FloatCompare { cond, .. }) => from_lanes(to, |i| {
-            let [x, y] = [x, y].map(|v| float(lane(v, from, i), bits));
-            truth(compare_floats(cond, x.partial_cmp(&y)))
+            truth(floats::compare(
+                cond,
+                lane(x, from, i),
+                lane(y, from, i),
+                bits,
+            ))
         }),
         (_, Data::IntAddTrap { code, .. }) if x + y > mask(bits) => return Err(code),
         (UaddOverflowTrap, _) => x + y,
@@ -91,18 +75,15 @@ pub fn compute(
             lane(if index < 16 { x } else { y }, to, index % 16)
         }),
         (Bitcast, Data::LoadNoOffset { flags, .. }) => {
-            let order = dfg.mem_flags[flags].endianness(Endianness::Little);
+            let order = machine.order(dfg.mem_flags[flags]);
             in_order(in_order(x, from, order), to, order)
         }
         (Select | SelectSpectreGuard, _) => [z, y][usize::from(x != 0)],
         (Bitselect, _) => (x & y) | (!x & z),
-        (Splat, _) => from_lanes(to, |_| x),
-        (VanyTrue, _) => (x != 0).into(),
-        (VallTrue, _) => (0..from.lane_count()).all(|i| lane(x, from, i) != 0).into(),
-        (VhighBits, _) => (0..from.lane_count())
-            .map(|i| lane(x, from, i) >> (bits - 1) << i)
-            .sum(),
-        (Uextend | Ireduce | ScalarToVector, _) => x,
+        (Blendv, _) => from_lanes(to, |i| {
+            lane([z, y][usize::from(signed(lane(x, to, i), bits) < 0)], to, i)
+        }),
+        (Uextend | Ireduce | ScalarToVector | ExtractVector, _) => x,
         (Sextend, _) => signed(x, bits) as u128,
         (Bmask, _) => u128::from(x != 0).wrapping_neg(),
         (Iconcat, _) => x | y << bits,
@@ -110,27 +91,30 @@ pub fn compute(
         (Udiv | Urem | Sdiv | Srem, _) => divide(opcode, x, y, bits)?,
         (UaddOverflow | SaddOverflow | UsubOverflow | SsubOverflow, _)
         | (UmulOverflow | SmulOverflow, _) => return Ok(overflowing(opcode, x, y, bits)),
+        (UaddOverflowCin | SaddOverflowCin | UsubOverflowBin | SsubOverflowBin, _) => {
+            return Ok(with_carry(opcode, [x, y, z], bits));
+        }
         (Ishl | Ushr | Sshr | Rotl | Rotr, _) => {
             from_lanes(to, |i| shift(opcode, lane(x, to, i), y as u32 % bits, bits))
         }
-        (FcvtToSint | FcvtToUint | FcvtToSintSat | FcvtToUintSat, _) => {
-            float_to_integer(opcode, float(x, bits), to.bits())?
+        (FcvtToSint | FcvtToUint | FcvtToSintSat | FcvtToUintSat | X86Cvtt2dq, _) => {
+            let convert = |i| floats::to_integer(opcode, lane(x, from, i), bits, to.lane_bits());
+            (0..to.lane_count()).try_for_each(|i| convert(i).map(drop))?;
+            from_lanes(to, |i| convert(i).unwrap())
         }
-        (FcvtFromSint, _) => integer_to_float(signed(x, bits), to),
-        (FcvtFromUint, _) => integer_to_float(x as i128, to),
-        (Fadd | Fsub | Fmul | Fdiv | Sqrt | Floor | Ceil | Trunc | Fpromote | Fdemote, _) => {
+        (FcvtFromSint | FcvtFromUint, _) => from_lanes(to, |i| {
+            floats::from_integer(opcode, lane(x, from, i), bits, to.lane_bits())
+        }),
+        (Fadd | Fsub | Fmul | Fdiv | Fma | Fmin | Fmax | Fpromote | Fdemote, _)
+        | (Sqrt | Floor | Ceil | Trunc | Nearest, _) => from_lanes(to, |i| {
+            let lanes = [x, y, z].map(|v| lane(v, from, i));
+            floats::arithmetic(opcode, &lanes[..args.len()], bits, to.lane_bits())
+        }),
+        _ if !to.is_vector() && !from.is_vector() => bitwise_or_integer(opcode, x, y, bits),
+        _ => across(opcode, [x, y], from, to).unwrap_or_else(|| {
             from_lanes(to, |i| {
-                let [x, y] = [x, y].map(|v| float(lane(v, from, i), bits));
-                float_bits(
-                    float_operation(opcode, x, y),
-                    to.lane_bits(),
-                    canonical_nans,
-                )
+                bitwise_or_integer(opcode, lane(x, to, i), lane(y, to, i), bits)
             })
-        }
-        _ if !to.is_vector() => bitwise_or_integer(opcode, x, y, bits),
-        _ => from_lanes(to, |i| {
-            bitwise_or_integer(opcode, lane(x, to, i), lane(y, to, i), bits)
         }),
     };
     Ok([result & mask(to.bits()), 0])
@@ -150,6 +134,17 @@ pub fn bitwise_or_integer(opcode: Opcode, x: u128, y: u128, bits: u32) -> u128 {
         Iabs => sx.unsigned_abs(),
         Umulhi if bits < 128 => (x * y) >> bits,
         Smulhi if bits < 128 => ((sx * sy) >> bits) as u128,
+        Umulhi => high_product(x, y),
+        Smulhi => high_product(x, y)
+            .wrapping_sub((sx >> 127) as u128 & y)
+            .wrapping_sub((sy >> 127) as u128 & x),
+        AvgRound => (x | y) - ((x ^ y) >> 1),
+        UaddSat => x.saturating_add(y).min(mask(bits)),
+        UsubSat => x.saturating_sub(y),
+        SaddSat => saturate(sx.saturating_add(sy), bits, true),
+        SsubSat => saturate(sx.saturating_sub(sy), bits, true),
+        SqmulRoundSat => saturate((sx * sy + (1 << (bits - 2))) >> (bits - 1), bits, true),
+        X86Pmulhrsw => ((sx * sy + (1 << (bits - 2))) >> (bits - 1)) as u128,
         Umin => x.min(y),
         Umax => x.max(y),
         Smin => sx.min(sy) as u128,
@@ -169,6 +164,13 @@ pub fn bitwise_or_integer(opcode: Opcode, x: u128, y: u128, bits: u32) -> u128 {
         Fcopysign => (x & !sign) | (y & sign),
         _ => panic!("the evaluator does not know `{opcode}` at {bits} bits"),
     }
+}
+
+/// The upper half of the 256-bit product.
+fn high_product(x: u128, y: u128) -> u128 {
+    let [(a, b), (c, d)] = [x, y].map(|v| (v >> 64, v & mask(64)));
+    let middle = a * d + ((b * d) >> 64);
+    a * c + (middle >> 64) + ((b * c + (middle & mask(64))) >> 64)
 }
 
 fn shift(opcode: Opcode, x: u128, count: u32, bits: u32) -> u128 {
@@ -210,6 +212,19 @@ fn overflowing(opcode: Opcode, x: u128, y: u128, bits: u32) -> [u128; 2] {
     [value & mask(bits), overflowed.into()]
 }
 
+/// Two steps, of which the second may undo the first's overflow.
+fn with_carry(opcode: Opcode, [x, y, carry]: [u128; 3], bits: u32) -> [u128; 2] {
+    let step = match opcode {
+        Opcode::UaddOverflowCin => Opcode::UaddOverflow,
+        Opcode::SaddOverflowCin => Opcode::SaddOverflow,
+        Opcode::UsubOverflowBin => Opcode::UsubOverflow,
+        _ => Opcode::SsubOverflow,
+    };
+    let [partial, first] = overflowing(step, x, y, bits);
+    let [value, second] = overflowing(step, partial, (carry != 0).into(), bits);
+    [value, first ^ second]
+}
+
 fn compare(cond: IntCC, x: u128, y: u128, bits: u32) -> bool {
     let (sx, sy) = (signed(x, bits), signed(y, bits));
     match cond {
@@ -223,80 +238,5 @@ fn compare(cond: IntCC, x: u128, y: u128, bits: u32) -> bool {
         IntCC::UnsignedLessThanOrEqual => x <= y,
         IntCC::UnsignedGreaterThan => x > y,
         IntCC::UnsignedGreaterThanOrEqual => x >= y,
-    }
-}
-
-fn compare_floats(cond: FloatCC, order: Option<Ordering>) -> bool {
-    use FloatCC::*;
-    let (unordered, ordered): (bool, fn(Ordering) -> bool) = match cond {
-        Ordered => (false, |_| true),
-        Unordered => (true, |_| false),
-        Equal => (false, Ordering::is_eq),
-        NotEqual => (true, Ordering::is_ne),
-        OrderedNotEqual => (false, Ordering::is_ne),
-        UnorderedOrEqual => (true, Ordering::is_eq),
-        LessThan => (false, Ordering::is_lt),
-        LessThanOrEqual => (false, Ordering::is_le),
-        GreaterThan => (false, Ordering::is_gt),
-        GreaterThanOrEqual => (false, Ordering::is_ge),
-        UnorderedOrLessThan => (true, Ordering::is_lt),
-        UnorderedOrLessThanOrEqual => (true, Ordering::is_le),
-        UnorderedOrGreaterThan => (true, Ordering::is_gt),
-        UnorderedOrGreaterThanOrEqual => (true, Ordering::is_ge),
-    };
-    order.map_or(unordered, ordered)
-}
-
-fn float(x: u128, bits: u32) -> f64 {
-    match bits {
-        32 => f32::from_bits(x as u32).into(),
-        _ => f64::from_bits(x as u64),
-    }
-}
-
-/// Every NaN that arithmetic makes is the same one, so payloads never differ.
-fn float_bits(x: f64, bits: u32, canonical_nans: bool) -> u128 {
-    let payload = u128::from(!canonical_nans);
-    match (bits, x.is_nan()) {
-        (32, true) => 0x7fc0_0000 | payload,
-        (_, true) => 0x7ff8_0000_0000_0000 | payload,
-        (32, false) => (x as f32).to_bits().into(),
-        (_, false) => x.to_bits().into(),
-    }
-}
-
-/// Also exact for `f32`: these operations round the same by way of `f64`.
-fn float_operation(opcode: Opcode, x: f64, y: f64) -> f64 {
-    match opcode {
-        Opcode::Fadd => x + y,
-        Opcode::Fsub => x - y,
-        Opcode::Fmul => x * y,
-        Opcode::Fdiv => x / y,
-        Opcode::Sqrt => x.sqrt(),
-        Opcode::Floor => x.floor(),
-        Opcode::Ceil => x.ceil(),
-        Opcode::Trunc => x.trunc(),
-        _ => x,
-    }
-}
-
-fn integer_to_float(x: i128, to: Type) -> u128 {
-    match to {
-        types::F32 => (x as f32).to_bits().into(),
-        _ => (x as f64).to_bits().into(),
-    }
-}
-
-fn float_to_integer(opcode: Opcode, x: f64, bits: u32) -> Result<u128, TrapCode> {
-    let (least, most) = match opcode {
-        Opcode::FcvtToSint | Opcode::FcvtToSintSat => (-1 << (bits - 1), (1 << (bits - 1)) - 1),
-        _ => (0, mask(bits) as i128),
-    };
-    let whole = x as i128;
-    match opcode {
-        Opcode::FcvtToSintSat | Opcode::FcvtToUintSat => Ok(whole.clamp(least, most) as u128),
-        _ if x.is_nan() => Err(TrapCode::BAD_CONVERSION_TO_INTEGER),
-        _ if whole < least || whole > most => Err(TrapCode::INTEGER_OVERFLOW),
-        _ => Ok(whole as u128),
     }
 }

@@ -4,10 +4,16 @@ use super::super::outcome::{End, Event};
 use super::super::world::{Callee, digest};
 use super::Run;
 use cranelift_codegen::ir::{
-    Block, DebugTag, ExceptionTableItem, ExternalName, FuncRef, Inst, InstructionData, StackSlot,
+    Block, DebugTag, ExceptionTableItem, ExternalName, FuncRef, Function, Inst, InstructionData,
+    Opcode, StackSlot,
 };
 
-const FIRST_FUNCTION: u64 = 0x0000_3b1d_94f2_6000;
+const FIRST_FUNCTION: u64 = 0x14f2_6000;
+
+pub fn keyed_slots(func: &Function) -> impl Iterator<Item = StackSlot> {
+    let slots = func.sized_stack_slots.iter();
+    slots.filter_map(|(slot, data)| data.key.map(|_| slot))
+}
 
 impl Run<'_> {
     pub(super) fn function_address(&self, func_ref: FuncRef) -> u64 {
@@ -17,9 +23,24 @@ impl Run<'_> {
         FIRST_FUNCTION + u64::from(self.func.params.user_named_funcs()[name].index)
     }
 
-    pub(super) fn keyed_slots(&self) -> impl Iterator<Item = StackSlot> {
-        let slots = self.func.sized_stack_slots.iter();
-        slots.filter_map(|(slot, data)| data.key.map(|_| slot))
+    /// After an atomic or a fence, another thread sees memory and changes it.
+    pub(super) fn synchronize(&mut self, opcode: Opcode) {
+        if self.world.machine.has_runtime {
+            self.events.push(Event {
+                arguments: [opcode as u64, 0],
+                memory: digest(0, self.world.visible_bytes()),
+                ..Event::default()
+            });
+            self.world.scramble_arrays();
+        }
+    }
+
+    /// A call that is known to do nothing else is seen only by its metadata.
+    fn pause_if_marked(&mut self, inst: Inst) {
+        if self.func.dfg.user_stack_map_entries(inst).is_some() || self.func.debug_tags.has(inst) {
+            let event = self.pause(inst);
+            self.events.push(event);
+        }
     }
 
     pub(super) fn sequence_point(&mut self, inst: Inst) {
@@ -35,7 +56,7 @@ impl Run<'_> {
         }
         let stack_map = self.func.dfg.user_stack_map_entries(inst).unwrap_or(&[]);
         let tags = self.func.debug_tags.get(inst);
-        let mut slots: Vec<StackSlot> = self.keyed_slots().collect();
+        let mut slots: Vec<StackSlot> = keyed_slots(self.func).collect();
         slots.extend(stack_map.iter().map(|entry| entry.slot));
         slots.extend(tags.iter().filter_map(|tag| match tag {
             DebugTag::StackSlot(slot) => Some(*slot),
@@ -57,7 +78,17 @@ impl Run<'_> {
     pub(super) fn call(&mut self, inst: Inst, [x, y, z]: [u128; 3]) -> Result<Option<Block>, End> {
         let dfg = &self.func.dfg;
         let data = &dfg.insts[inst];
+        if let InstructionData::Call { func_ref, .. } = *data
+            && let ExternalName::LibCall(name) = dfg.ext_funcs[func_ref].name
+        {
+            self.pause_if_marked(inst);
+            let result = self.library_call(name, [x, y, z])?;
+            self.set_results(inst, [result, 0]);
+            return Ok(None);
+        }
         let (address, arguments) = match *data {
+            // The other stack does what any callee may, and then switches back.
+            InstructionData::Ternary { .. } => (FIRST_FUNCTION, [x ^ y.rotate_left(1), z]),
             InstructionData::Call { func_ref, .. } | InstructionData::TryCall { func_ref, .. } => {
                 (self.function_address(func_ref), [x, y])
             }
@@ -66,7 +97,13 @@ impl Run<'_> {
         let callee = *Callee::ALL
             .get(address.wrapping_sub(FIRST_FUNCTION) as usize)
             .ok_or(End::Undefined("a call reaches no function"))?;
-        let mut event = self.pause(inst);
+        let is_silent = self.world.machine.is_silent(callee);
+        let mut event = if is_silent {
+            self.pause_if_marked(inst);
+            Event::default()
+        } else {
+            self.pause(inst)
+        };
         let reply = self
             .world
             .call(callee, arguments.map(|a| a as u64), &mut self.stack);
@@ -85,7 +122,7 @@ impl Run<'_> {
                 }
             }
         }
-        self.events.push(event);
+        self.events.extend((!is_silent).then_some(event));
 
         let results = [reply.result, !reply.result].map(u128::from);
         match (reply.thrown, table) {

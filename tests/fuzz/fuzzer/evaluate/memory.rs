@@ -1,65 +1,14 @@
 //! Loads, stores and atomics, and the rules that their flags state.
 
 use super::super::outcome::End;
-use super::super::world::{Area, Frame, digest};
-use super::Run;
-use super::arithmetic::{bitwise_or_integer, in_order, mask, signed};
-use cranelift_codegen::entity::{EntityRef, SecondaryMap};
+use super::super::world::Area;
+use super::arithmetic::{bitwise_or_integer, mask, signed};
+use super::lanes::{across, fixed, in_order};
+use super::stack::Bytes;
+use super::{Held, Role, Run};
 use cranelift_codegen::ir::{
-    AtomicRmwOp, Function, Inst, InstructionData, MemFlagsData, Opcode, StackSlot, Type, types,
+    AtomicRmwOp, Inst, InstructionData, MemFlagsData, Opcode, Type, types,
 };
-
-/// Slots lie far apart at odd addresses, where no stray index lands.
-const FIRST_SLOT: u64 = 0x7a5c_3e91_6b27_d000;
-const SLOT_DISTANCE: u64 = 0x0000_0013_579b_d000;
-/// An address this close to the slots is taken to be derived from one.
-const STACK_REACH: u64 = 1 << 48;
-
-pub struct Stack {
-    slots: SecondaryMap<StackSlot, Vec<u8>>,
-}
-
-impl Stack {
-    pub fn new(func: &Function) -> Self {
-        let mut slots = SecondaryMap::new();
-        for (slot, data) in func.sized_stack_slots.iter() {
-            slots[slot] = vec![0xa5; data.size as usize];
-        }
-        Self { slots }
-    }
-
-    pub fn address(slot: StackSlot) -> u64 {
-        FIRST_SLOT + slot.index() as u64 * SLOT_DISTANCE
-    }
-
-    fn locate(&mut self, address: u64, size: usize) -> Option<&mut [u8]> {
-        let distance = address.checked_sub(FIRST_SLOT)?;
-        let (_, bytes) = self
-            .slots
-            .iter_mut()
-            .nth((distance / SLOT_DISTANCE) as usize)?;
-        let start = (distance % SLOT_DISTANCE) as usize;
-        bytes.get_mut(start..start + size)
-    }
-
-    pub fn digest(&self, slots: impl Iterator<Item = StackSlot>) -> u64 {
-        slots.fold(0, |state, slot| digest(state, &self.slots[slot]))
-    }
-
-    /// Changes every byte of `slot`, as a moving collector or a debugger may.
-    pub fn disturb(&mut self, slot: StackSlot) {
-        for byte in &mut self.slots[slot] {
-            *byte = byte.wrapping_add(1);
-        }
-    }
-}
-
-impl Frame for Stack {
-    fn exchange(&mut self, address: u64, bytes: [u8; 8]) -> Option<[u8; 8]> {
-        let place = self.locate(address, 8)?.first_chunk_mut()?;
-        Some(std::mem::replace(place, bytes))
-    }
-}
 
 /// The bytes that an instruction touches.
 #[derive(Clone, Copy)]
@@ -71,47 +20,94 @@ struct Access {
     writes: bool,
 }
 
+/// What a load or store moves to or from memory, if its value is a `ty`.
+pub fn accessed_type(opcode: Opcode, ty: Type) -> Type {
+    use Opcode::*;
+    match opcode {
+        Uload8 | Sload8 | Istore8 => types::I8,
+        Uload16 | Sload16 | Istore16 => types::I16,
+        Uload32 | Sload32 | Istore32 => types::I32,
+        Uload8x8 | Sload8x8 => types::I8X8,
+        Uload16x4 | Sload16x4 => types::I16X4,
+        Uload32x2 | Sload32x2 => types::I32X2,
+        _ => fixed(ty),
+    }
+}
+
+/// Which operand of a load, store or atomic is its address.
+pub fn address_operand(opcode: Opcode) -> usize {
+    usize::from(!opcode.can_load() || opcode == Opcode::AtomicStore)
+}
+
 impl Run<'_> {
     /// Runs a load, store or atomic, and gives the value that it read.
-    pub(super) fn access(&mut self, inst: Inst, [x, y, z]: [u128; 3]) -> Result<u128, End> {
+    pub(super) fn access(&mut self, inst: Inst, operands: [u128; 3]) -> Result<Held, End> {
         use Opcode::*;
         let dfg = &self.func.dfg;
         let data = &dfg.insts[inst];
         let opcode = data.opcode();
-        let pointer = if opcode.can_load() && opcode != AtomicStore {
-            x
-        } else {
-            y
-        };
+        let [x, y, z] = operands;
+        let pointer = operands[address_operand(opcode)] as u64;
+        let value = dfg.inst_results(inst).first();
+        let value = *value.unwrap_or(&dfg.inst_args(inst)[0]);
+        let whole = dfg.value_type(value);
+        let ty = accessed_type(opcode, whole);
         let offset = data.load_store_offset().unwrap_or(0);
-        let ty = match opcode {
-            Uload8 | Sload8 | Istore8 => types::I8,
-            Uload16 | Sload16 | Istore16 => types::I16,
-            Uload32 | Sload32 | Istore32 => types::I32,
-            Store | AtomicStore => dfg.value_type(dfg.inst_args(inst)[0]),
-            Load | AtomicLoad | AtomicRmw | AtomicCas => dfg.value_type(dfg.first_result(inst)),
-            _ => panic!("the evaluator does not know `{opcode}`"),
-        };
         let access = Access {
             inst,
-            address: (pointer as u64).wrapping_add_signed(offset.into()),
+            address: self.wrap(pointer.wrapping_add_signed(offset.into())),
             ty,
             flags: dfg.mem_flags[data.memflags().unwrap()],
             writes: opcode.can_store(),
         };
-        let old = self.update(access, |old| match (opcode, data) {
-            (_, &InstructionData::AtomicRmw { op, .. }) => modify(op, old, y, ty.bits()),
-            (AtomicCas, _) => [old, z][usize::from(old == y)],
-            _ => x,
-        })?;
-        Ok(match opcode {
-            Sload8 | Sload16 | Sload32 => signed(old, ty.bits()) as u128,
-            _ => old,
-        })
+        let stored = self.held(value);
+        let outcome = self.update(access, |old| match (opcode, data) {
+            (_, &InstructionData::AtomicRmw { op, .. }) => Held {
+                bits: modify(op, old.bits, y, ty.bits()),
+                ..old
+            },
+            (AtomicCas, _) if old.bits == y => Held { bits: z, ..old },
+            (AtomicCas, _) => old,
+            _ => Held { bits: x, ..stored },
+        });
+        let old = match self.role {
+            Role::Mispredicted(_) => {
+                self.mispredicted_access(access.address, access.flags, outcome)
+            }
+            _ => outcome?,
+        };
+        Ok(old.map(|bits| match opcode {
+            Sload8 | Sload16 | Sload32 => signed(bits, ty.bits()) as u128,
+            _ => across(opcode, [bits, 0], ty, whole).unwrap_or(bits),
+        }))
+    }
+
+    /// The `size` bytes at `address`, unless reaching for them faults.
+    pub(super) fn locate(
+        &mut self,
+        address: u64,
+        size: usize,
+    ) -> Result<Option<(Area, Bytes<'_>)>, End> {
+        if self.stack.is_near(address) {
+            let bytes = self.stack.locate(address, size);
+            let bytes = bytes.ok_or(End::Undefined("an access leaves its slot"))?;
+            return Ok(Some((Area::Stack, bytes)));
+        }
+        let found = self.world.locate(address, size);
+        let unwritten = None;
+        Ok(found.map(|(area, contents)| {
+            (
+                area,
+                Bytes {
+                    contents,
+                    unwritten,
+                },
+            )
+        }))
     }
 
     /// Gives the value at `access`, and replaces it if the access writes.
-    fn update(&mut self, access: Access, new: impl FnOnce(u128) -> u128) -> Result<u128, End> {
+    fn update(&mut self, access: Access, new: impl FnOnce(Held) -> Held) -> Result<Held, End> {
         let Access {
             address,
             ty,
@@ -120,28 +116,21 @@ impl Run<'_> {
             ..
         } = access;
         let size = ty.bytes() as usize;
-        let order = flags.endianness(self.world.machine.byte_order);
-        let regions = &self.func.dfg.alias_regions;
-        let claimed = flags
-            .alias_region()
-            .map(|r| Area::ALL[regions[r].user_id as usize]);
+        let order = self.world.machine.order(flags);
+        let claimed = self.claimed_area(flags);
         let old_bounds = self.world.bounds();
+        let is_original = matches!(self.role, Role::Original);
         if flags.aligned() && !address.is_multiple_of(size as u64) {
             return Err(End::Undefined("an `aligned` access is not aligned"));
         }
-        let (area, bytes) = if address.abs_diff(FIRST_SLOT) < STACK_REACH {
-            let bytes = self.stack.locate(address, size);
-            (
-                Area::Stack,
-                bytes.ok_or(End::Undefined("an access leaves its slot"))?,
-            )
-        } else {
-            match self.world.locate(address, size) {
-                Some(found) => found,
-                None => return Err(self.fault(access)),
+        let Some((area, bytes)) = self.locate(address, size)? else {
+            if writes && ty == types::I128 {
+                self.store_first_half(access, new(Held::default()))?;
             }
+            return Err(self.fault(access));
         };
-        let needs_region = matches!(area, Area::Mailbox | Area::Bounds);
+        // A stray access must not reach what the world relies on.
+        let needs_region = is_original && matches!(area, Area::Mailbox | Area::Bounds);
         if claimed.map_or(needs_region, |claimed| claimed != area) {
             return Err(End::Undefined("an access leaves its region"));
         }
@@ -151,12 +140,19 @@ impl Run<'_> {
         if writes && area == Area::Constants {
             return Err(self.fault(access));
         }
-        let mut buffer = [0; 16];
-        buffer[..size].copy_from_slice(bytes);
-        let old = in_order(u128::from_le_bytes(buffer), ty, order);
+        let old = Held {
+            bits: number(bytes.contents),
+            unwritten: bytes.unwritten.as_deref().map_or(0, number),
+        };
+        let old = old.map(|bits| in_order(bits, ty, order));
         if writes {
-            let new = in_order(new(old) & mask(ty.bits()), ty, order);
-            bytes.copy_from_slice(&new.to_le_bytes()[..size]);
+            let new = new(old).map(|bits| in_order(bits & mask(ty.bits()), ty, order));
+            let contents = new.bits.to_le_bytes();
+            bytes.contents.copy_from_slice(&contents[..size]);
+            match bytes.unwritten {
+                Some(marks) => marks.copy_from_slice(&new.unwritten.to_le_bytes()[..size]),
+                None => self.stack.showed_garbage |= new.unwritten != 0,
+            }
             let [heap, other] = self.world.bounds();
             if heap != old_bounds[0] || other < old_bounds[1] {
                 return Err(End::Undefined("a store resizes the heap or lowers a bound"));
@@ -165,7 +161,29 @@ impl Run<'_> {
         Ok(old)
     }
 
-    fn fault(&self, access: Access) -> End {
+    /// Back ends store an `i128` as two halves, and the second may be the one to fault.
+    fn store_first_half(&mut self, access: Access, value: Held) -> Result<(), End> {
+        let order = self.world.machine.order(access.flags);
+        let half = value.map(|bits| in_order(bits, types::I128, order) & mask(64));
+        let half = half.map(|bits| in_order(bits, types::I64, order));
+        let ty = types::I64;
+        self.update(
+            Access { ty, ..access },
+            &(|_| half) as &dyn Fn(Held) -> Held,
+        )
+        .map(drop)
+        .or_else(|end| match end {
+            End::Trapped(_) => Ok(()),
+            _ => Err(end),
+        })
+    }
+
+    pub(super) fn claimed_area(&self, flags: MemFlagsData) -> Option<Area> {
+        let region = &self.func.dfg.alias_regions[flags.alias_region()?];
+        Some(Area::ALL[region.user_id as usize])
+    }
+
+    fn fault(&mut self, access: Access) -> End {
         let Some(code) = access.flags.trap_code() else {
             return End::Undefined("a `notrap` access faults");
         };
@@ -175,6 +193,12 @@ impl Run<'_> {
         trap.store = access.writes.then_some(access.address..end);
         End::Trapped(trap)
     }
+}
+
+fn number(bytes: &[u8]) -> u128 {
+    let mut buffer = [0; 16];
+    buffer[..bytes.len()].copy_from_slice(bytes);
+    u128::from_le_bytes(buffer)
 }
 
 fn modify(op: AtomicRmwOp, old: u128, operand: u128, bits: u32) -> u128 {

@@ -4,10 +4,14 @@
 //! as a false `notrap` or alias region: in the original that voids the run, and
 //! in the optimized function it is a miscompile.
 
-mod arithmetic;
+pub mod arithmetic;
 mod calls;
-mod memory;
+pub mod floats;
+mod lanes;
+mod library;
+pub mod memory;
 mod speculation;
+mod stack;
 
 use super::inputs::Input;
 use super::outcome::{End, Event, Outcome, Trap};
@@ -15,33 +19,35 @@ use super::world::World;
 use arithmetic::{compute, mask};
 use cranelift_codegen::entity::EntityRef;
 use cranelift_codegen::ir::{
-    Block, BlockArg, BlockCall, Function, Inst, InstructionData, Opcode, TrapCode, Value,
+    Block, BlockArg, BlockCall, Function, GlobalValueData, Inst, InstructionData, Opcode, TrapCode,
+    Value,
 };
-use memory::Stack;
+use fastrand::Rng;
+use lanes::fixed;
+pub use speculation::leaks;
+use stack::Stack;
+
+/// Why a function is run.
+pub enum Role {
+    /// To say what must happen. It may copy unwritten bytes between slots, and
+    /// any other use of them voids the run.
+    Original,
+    /// To be held to the original. Unwritten bytes are garbage like any other.
+    Optimized,
+    /// As a processor that guesses branches wrongly, and runs on past traps.
+    Mispredicted(Rng),
+}
 
 /// Runs `func` for at most `steps` instructions.
-pub fn evaluate(func: &Function, world: World, input: &Input, steps: u32) -> Outcome {
-    let mut run = Run {
-        func,
-        values: vec![0; func.dfg.num_values()],
-        passed: Vec::new(),
-        stack: Stack::new(func),
-        world,
-        events: Vec::new(),
-    };
-    let entry = func.layout.entry_block().unwrap();
-    for (&param, bits) in func
-        .dfg
-        .block_params(entry)
-        .iter()
-        .zip(run.world.arguments(input))
-    {
-        run.set(param, bits.into());
-    }
-    let (end, guarded_loads) = match run.speculate() {
-        Ok(loads) => (run.run_from(entry, steps), loads),
+pub fn evaluate(func: &Function, role: Role, world: World, input: &Input, steps: u32) -> Outcome {
+    let mut run = Run::new(func, role, world, input);
+    let (mut end, guarded_loads) = match run.speculate() {
+        Ok(loads) => (run.run_for(steps), loads),
         Err(end) => (end, Vec::new()),
     };
+    if run.stack.showed_garbage && matches!(run.role, Role::Original) {
+        end = End::Undefined("bytes of a slot are used before they are written");
+    }
     Outcome {
         end,
         events: run.events,
@@ -51,34 +57,94 @@ pub fn evaluate(func: &Function, world: World, input: &Input, steps: u32) -> Out
     }
 }
 
+/// What a value holds.
+#[derive(Clone, Copy, Default)]
+struct Held {
+    bits: u128,
+    /// The bits that came from unwritten bytes of a slot.
+    unwritten: u128,
+}
+
+impl Held {
+    fn map(self, change: impl Fn(u128) -> u128) -> Self {
+        Self {
+            bits: change(self.bits),
+            unwritten: if self.unwritten == 0 {
+                0
+            } else {
+                change(self.unwritten)
+            },
+        }
+    }
+}
+
+impl From<u128> for Held {
+    fn from(bits: u128) -> Self {
+        Self { bits, unwritten: 0 }
+    }
+}
+
 struct Run<'a> {
     func: &'a Function,
-    values: Vec<u128>,
+    role: Role,
+    values: Vec<Held>,
     /// The arguments of the branch being taken.
-    passed: Vec<u128>,
+    passed: Vec<Held>,
     stack: Stack,
     world: World,
     events: Vec<Event>,
+    /// Whether a mispredicted load has read what its guard should have kept from it.
+    has_leaked: bool,
 }
 
-impl Run<'_> {
-    fn get(&self, value: Value) -> u128 {
+impl<'a> Run<'a> {
+    fn new(func: &'a Function, role: Role, world: World, input: &Input) -> Self {
+        let mut run = Run {
+            func,
+            role,
+            values: vec![Held::default(); func.dfg.num_values()],
+            passed: Vec::new(),
+            stack: Stack::new(func, world.machine.pointer),
+            world,
+            events: Vec::new(),
+            has_leaked: false,
+        };
+        let params = func.dfg.block_params(func.layout.entry_block().unwrap());
+        for (&param, bits) in params.iter().zip(run.world.arguments(input)) {
+            run.set(param, u128::from(bits).into());
+        }
+        run
+    }
+
+    fn held(&self, value: Value) -> Held {
         self.values[self.func.dfg.resolve_aliases(value).index()]
     }
 
-    fn set(&mut self, value: Value, bits: u128) {
-        self.values[value.index()] = bits & mask(self.func.dfg.value_type(value).bits());
+    /// The bits of `value`, for a use that depends on all of them.
+    fn get(&mut self, value: Value) -> u128 {
+        let held = self.held(value);
+        self.stack.showed_garbage |= held.unwritten != 0;
+        held.bits
+    }
+
+    fn set(&mut self, value: Value, held: Held) {
+        let mask = mask(fixed(self.func.dfg.value_type(value)).bits());
+        self.values[value.index()] = held.map(|bits| bits & mask);
     }
 
     fn set_results(&mut self, inst: Inst, results: [u128; 2]) {
         for (&value, bits) in self.func.dfg.inst_results(inst).iter().zip(results) {
-            self.set(value, bits);
+            self.set(value, bits.into());
         }
     }
 
-    fn run_from(&mut self, entry: Block, steps: u32) -> End {
+    fn wrap(&self, address: u64) -> u64 {
+        address & mask(self.world.machine.pointer.bits()) as u64
+    }
+
+    fn run_for(&mut self, steps: u32) -> End {
         let layout = &self.func.layout;
-        let mut inst = layout.first_inst(entry).unwrap();
+        let mut inst = layout.first_inst(layout.entry_block().unwrap()).unwrap();
         for _ in 0..steps {
             inst = match self.step(inst) {
                 Ok(None) => layout.next_inst(inst).unwrap(),
@@ -94,12 +160,17 @@ impl Run<'_> {
         use InstructionData as Data;
         let dfg = &self.func.dfg;
         let args = dfg.inst_args(inst);
+        let opcode = dfg.insts[inst].opcode();
         let mut operands = [0; 3];
-        for (operand, &arg) in operands.iter_mut().zip(args) {
-            *operand = self.get(arg);
+        for (index, (operand, &arg)) in operands.iter_mut().zip(args).enumerate() {
+            let is_only_copied = index == 0 && matches!(dfg.insts[inst], Data::Store { .. });
+            *operand = if is_only_copied {
+                self.held(arg).bits
+            } else {
+                self.get(arg)
+            };
         }
         let x = operands[0];
-        let opcode = dfg.insts[inst].opcode();
         match (opcode, &dfg.insts[inst]) {
             (_, &Data::Jump { destination, .. }) => {
                 let block = self.take(destination, [0; 2]);
@@ -111,7 +182,8 @@ impl Run<'_> {
                 };
             }
             (_, Data::Brif { blocks, .. }) => {
-                return Ok(Some(self.take(blocks[usize::from(x == 0)], [0; 2])));
+                let is_zero = (x == 0) != self.mispredicts();
+                return Ok(Some(self.take(blocks[usize::from(is_zero)], [0; 2])));
             }
             (_, &Data::BranchTable { table, .. }) => {
                 let table = &dfg.jump_tables[table];
@@ -123,18 +195,26 @@ impl Run<'_> {
             (Opcode::Return, _) => return Err(End::Returned(operands[..args.len()].to_vec())),
             (_, &Data::Trap { code, .. }) => return Err(End::Trapped(self.trap(inst, code))),
             (_, &Data::CondTrap { code, .. }) => {
-                if (x == 0) == (opcode == Opcode::Trapz) {
+                let runs_on = matches!(self.role, Role::Mispredicted(_));
+                if (x == 0) == (opcode == Opcode::Trapz) && !runs_on {
                     return Err(End::Trapped(self.trap(inst, code)));
                 }
             }
-            (Opcode::Nop | Opcode::Fence, _) => {}
-            (Opcode::SequencePoint, _) => self.sequence_point(inst),
+            (Opcode::Nop, _) => {}
+            (Opcode::Fence, _) => self.synchronize(opcode),
+            (Opcode::SequencePoint | Opcode::Debugtrap, _) => self.sequence_point(inst),
             (Opcode::GetPinnedReg, _) => self.set_results(inst, [self.world.pinned.into(), 0]),
             (Opcode::SetPinnedReg, _) => self.world.pinned = x as u64,
             _ if opcode.is_call() => return self.call(inst, operands),
             _ if opcode.can_load() || opcode.can_store() => {
                 let loaded = self.access(inst, operands)?;
-                self.set_results(inst, [loaded, 0]);
+                if let [result] = *dfg.inst_results(inst) {
+                    self.set(result, loaded);
+                }
+                if opcode.other_side_effects() {
+                    self.stack.showed_garbage |= loaded.unwritten != 0 && dfg.has_results(inst);
+                    self.synchronize(opcode);
+                }
             }
             _ => match self.compute(inst, operands) {
                 Ok(results) => self.set_results(inst, results),
@@ -145,15 +225,27 @@ impl Run<'_> {
     }
 
     fn compute(&self, inst: Inst, operands: [u128; 3]) -> Result<[u128; 2], TrapCode> {
-        let dfg = &self.func.dfg;
-        let address = match dfg.insts[inst] {
-            InstructionData::StackAddr {
+        use InstructionData as Data;
+        let func = self.func;
+        let address = match func.dfg.insts[inst] {
+            Data::StackAddr {
                 stack_slot, offset, ..
-            } => Stack::address(stack_slot).wrapping_add_signed(offset.into()),
-            InstructionData::FuncAddr { func_ref, .. } => self.function_address(func_ref),
-            _ => return compute(dfg, inst, operands, self.world.machine.canonical_nans),
+            } => (self.stack.address(stack_slot.index())).wrapping_add_signed(offset.into()),
+            Data::DynamicStackAddr {
+                dynamic_stack_slot, ..
+            } => (self.stack).address(func.sized_stack_slots.len() + dynamic_stack_slot.index()),
+            Data::FuncAddr { func_ref, .. } => self.function_address(func_ref),
+            Data::UnaryGlobalValue { global_value, .. } => match func.global_values[global_value] {
+                GlobalValueData::Symbol { offset, .. } => {
+                    self.world.symbol().wrapping_add_signed(offset.into())
+                }
+                _ => panic!("{global_value} is no symbol"),
+            },
+            // The frame pointer, the stack pointer or the return address.
+            Data::NullAry { opcode } => 0x0707_0707_0707_0700 | opcode as u64,
+            _ => return compute(&func.dfg, inst, operands, self.world.machine),
         };
-        Ok([address.into(), 0])
+        Ok([self.wrap(address).into(), 0])
     }
 
     /// Follows `edge`. `produced` is what a `try_call` returned or threw.
@@ -162,24 +254,24 @@ impl Run<'_> {
         self.passed.clear();
         for arg in edge.args(&dfg.value_lists) {
             self.passed.push(match arg {
-                BlockArg::Value(value) => self.get(value),
-                BlockArg::TryCallRet(i) | BlockArg::TryCallExn(i) => produced[i as usize],
+                BlockArg::Value(value) => self.held(value),
+                BlockArg::TryCallRet(i) | BlockArg::TryCallExn(i) => produced[i as usize].into(),
             });
         }
         let block = edge.block(&dfg.value_lists);
-        for (param, &bits) in dfg.block_params(block).iter().zip(&self.passed) {
-            self.values[param.index()] = bits;
+        for (index, &param) in dfg.block_params(block).iter().enumerate() {
+            self.set(param, self.passed[index]);
         }
         block
     }
 
-    fn trap(&self, inst: Inst, code: TrapCode) -> Trap {
+    fn trap(&mut self, inst: Inst, code: TrapCode) -> Trap {
         Trap {
             code,
             location: self.func.srcloc(inst),
             is_memory_fault: false,
             store: None,
-            keyed_slots: self.stack.digest(self.keyed_slots()),
+            keyed_slots: self.stack.digest(calls::keyed_slots(self.func)),
         }
     }
 }

@@ -7,7 +7,7 @@ use cranelift_codegen::ir::{Opcode, Value};
 
 impl Generator<'_> {
     /// Loads or stores `place`, so that what it holds is known.
-    fn touch(&mut self, place: Place) {
+    pub(super) fn touch(&mut self, place: Place) {
         let place = self.perturb(place);
         if self.dice.percent(30) {
             self.read(place);

@@ -3,7 +3,7 @@
 use super::super::world::{Area, LEAST_BOUND};
 use super::Generator;
 use super::conditions::{Comparison, Term};
-use super::places::region;
+use super::places::{Marked, region};
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{I8, I16, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Opcode, TrapCode, Value};
@@ -40,6 +40,47 @@ impl Generator<'_> {
         }
     }
 
+    /// Fields that are checked one by one, where the last check covers them all
+    /// unless something between them can be seen.
+    pub(super) fn checks_at_rising_offsets(&mut self) {
+        let index = self.heap_index();
+        let index = self.resize(index, I32, false);
+        let (wide, bound) = (self.resize(index, I64, false), self.bound(true));
+        let (base, index) = (
+            self.heap_base(),
+            self.resize(index, self.pointer_type(), false),
+        );
+        let pointer = self.binary(Opcode::Iadd, base, index);
+        let (flags, form) = (
+            self.region_flags(Area::Heap).with_notrap(),
+            self.dice.seed(),
+        );
+        let mut offset = 0;
+        for _ in 0..self.dice.one_of(&[2, 3, 3]) {
+            let fails = self.scripted(form, |g| {
+                let comparison = g.out_of_bounds(wide, bound, i128::from(offset) + 4);
+                g.compare(comparison)
+            });
+            let is_odd = self.dice.percent(10);
+            let code = if is_odd {
+                self.trap_code()
+            } else {
+                TrapCode::HEAP_OUT_OF_BOUNDS
+            };
+            self.pos.ins().trapnz(fails, code);
+            let value = self.load_at(I32, flags, (pointer, offset));
+            self.observe(value);
+            match self.dice.below(16) {
+                0 => self.store_at(I32, flags, wide, (pointer, offset)),
+                1 => self.conditional_trap(),
+                2 => self.load_statement(),
+                3 => self.store_statement(),
+                _ => {}
+            }
+            offset += self.dice.detail(&[4, 4, 4, 8, 1]);
+        }
+    }
+
     fn heap_index(&mut self) -> Value {
         let ty = self.dice.one_of(&[I32, I32, I32, I32, I64]);
         let near_least = LEAST_BOUND as i128 - self.dice.detail(&[0, 1, 3, 4, 7, 8, 16, 32]);
@@ -60,7 +101,7 @@ impl Generator<'_> {
     /// The heap's length, or the other bound.
     pub(super) fn bound(&mut self, is_heap: bool) -> Value {
         let offset = Area::Bounds.span().start + if is_heap { 0 } else { 8 };
-        let flags = region(Area::Bounds).with_notrap().with_aligned();
+        let flags = region(Area::Bounds).with_notrap().and("aligned");
         self.pos.ins().load(I64, flags, self.arena, offset as i32)
     }
 
@@ -127,6 +168,7 @@ impl Generator<'_> {
             Enforcement::ColdBlock | Enforcement::BranchAndGuard => self.branch_to_trap(comparison),
         }
         let base = self.heap_base();
+        let index = self.resize(index, self.pointer_type(), false);
         let mut address = (self.binary(Opcode::Iadd, base, index), offset);
         let mut flags = self.region_flags(Area::Heap);
         if matches!(
@@ -134,7 +176,7 @@ impl Generator<'_> {
             Enforcement::SpectreGuard | Enforcement::BranchAndGuard
         ) {
             let pointer = self.plus(address.0, offset.into());
-            let null = self.constant(I64, 0);
+            let null = self.address_constant(0);
             let inverted = self.dice.percent(20);
             if inverted {
                 comparison.cond = comparison.cond.complement();

@@ -212,7 +212,7 @@ impl Generator<'_> {
         let (blocks, join) = (self.fork(first), self.label());
         self.arms(&blocks, join, |g, _| {
             g.statements(0, 1);
-            let number = g.dice.detail(&[0, 0, 1, 1, 2, 256]);
+            let number = g.dice.detail(&[0, 0, 1, 1, 2, 256, -1]);
             g.scope.variables[FIRST_NUMBER] = if g.dice.percent(80) {
                 g.constant(ty, number)
             } else {
@@ -254,9 +254,10 @@ impl Generator<'_> {
         self.scope.values.push(index);
         self.expect_small(index);
         let blocks: Vec<Block> = (0..2 + self.dice.below(2)).map(|_| self.block()).collect();
-        let mut edges = Vec::new();
-        for _ in 0..self.dice.one_of(&[1, 3, 4, 4, 5, 6]) {
+        let (mut edges, is_uniform) = (Vec::new(), self.dice.percent(15));
+        for _ in 0..self.dice.one_of(&[1, 2, 3, 4, 4, 5, 6]) {
             let (target, passed) = match self.dice.below(8) {
+                _ if is_uniform => (blocks[edges.len().min(1)], Vec::new()),
                 0 => (join, self.passed()),
                 1 => (join, self.passed_with_change()),
                 2 | 3 => (self.dice.detail(&blocks), Vec::new()),

@@ -1,10 +1,13 @@
 //! Calls of every kind, their metadata, and ways for a slot to escape.
 
 use super::super::world::{Area, Callee};
-use super::places::region;
+use super::places::{Base, Place, region};
 use super::{FIRST_NUMBER, Generator, POINTER, Regions};
 use cranelift_codegen::cursor::Cursor;
 use cranelift_codegen::entity::EntityRef;
+use cranelift_codegen::ir::Opcode::{
+    GetFramePointer, GetPinnedReg, GetReturnAddress, GetStackPointer,
+};
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{
     Block, BlockArg, DebugTag, ExceptionTableData, ExceptionTableItem, ExceptionTag, FuncRef, Inst,
@@ -17,7 +20,7 @@ fn func_ref(callee: Callee) -> FuncRef {
 }
 
 impl Generator<'_> {
-    fn arguments(&mut self) -> [Value; 2] {
+    pub(super) fn arguments(&mut self) -> [Value; 2] {
         Callee::PARAMS.map(|ty| self.operand(ty))
     }
 
@@ -25,7 +28,9 @@ impl Generator<'_> {
         let callee = self
             .dice
             .detail(&[Callee::First, Callee::Second, Callee::Risky]);
-        self.pos.ins().func_addr(I64, func_ref(callee))
+        self.pos
+            .ins()
+            .func_addr(self.dialect.pointer, func_ref(callee))
     }
 
     fn attach_tags(&mut self, inst: Inst) {
@@ -37,11 +42,11 @@ impl Generator<'_> {
         }
     }
 
-    fn attach_metadata(&mut self, call: Inst) {
+    pub(super) fn attach_metadata(&mut self, call: Inst) {
         self.attach_tags(call);
         if self.profile.has_metadata
             && self.dice.detail(&[true, false])
-            && let Some(slot) = self.slot()
+            && let Some(slot) = self.slot().or_else(|| self.record_slot())
         {
             let offset = self.dice.detail(&[0, 8]);
             let entry = UserStackMapEntry {
@@ -78,43 +83,87 @@ impl Generator<'_> {
         self.finish_call(call);
     }
 
+    pub(super) fn call_for_value(&mut self, callee: Callee, arguments: &[Value]) -> Value {
+        let call = self.pos.ins().call(func_ref(callee), arguments);
+        if self.dice.percent(20) {
+            self.attach_metadata(call);
+        }
+        self.pos.func.dfg.first_result(call)
+    }
+
+    pub(super) fn call_with_pointer(&mut self, callee: Callee, pointer: Value) {
+        let arguments = [self.resize(pointer, I64, false), self.operand(I32)];
+        let call = self.pos.ins().call(func_ref(callee), &arguments);
+        self.finish_call(call);
+    }
+
+    /// A call at which a collector may move the reference in `root`.
+    pub(super) fn safepoint(&mut self, root: Place, argument: Value) {
+        let (Base::Slot(slot), ty) = (root.base, root.ty) else {
+            unreachable!("roots are in slots");
+        };
+        let number = self.operand(I32);
+        let call = self
+            .pos
+            .ins()
+            .call(func_ref(Callee::Notify), &[argument, number]);
+        let entry = UserStackMapEntry {
+            ty,
+            slot,
+            offset: 0,
+        };
+        self.pos.func.dfg.append_user_stack_map_entry(call, entry);
+    }
+
     /// Hands a pointer to a callee, directly or through memory.
     pub(super) fn escape(&mut self) {
         let pointer = self.pointer(true);
         let mailbox = Area::Mailbox.span().start as i32;
         if self.dice.percent(50) {
-            let number = self.operand(I32);
-            let call = self
-                .pos
-                .ins()
-                .call(func_ref(Callee::Poke), &[pointer, number]);
-            return self.finish_call(call);
+            return self.call_with_pointer(Callee::Poke, pointer);
         }
         self.pos
             .ins()
             .store(region(Area::Mailbox), pointer, self.arena, mailbox);
         if self.profile.regions != Regions::All && self.dice.percent(50) {
-            let again = self
-                .pos
-                .ins()
-                .load(I64, region(Area::Mailbox), self.arena, mailbox);
+            let again = self.pos.ins().load(
+                self.dialect.pointer,
+                region(Area::Mailbox),
+                self.arena,
+                mailbox,
+            );
             self.scope.variables[POINTER] = again;
         }
     }
 
-    /// Uses the pinned register, or stops for a debugger.
+    /// Uses the machine's registers, stops for a debugger, or switches stacks.
     pub(super) fn machine_state(&mut self) {
-        match self.dice.below(5) {
-            choice if choice == 0 || self.is_native() => {
+        let pointer = self.pointer_type();
+        match self.dice.below(12) {
+            choice if choice < 2 || self.is_lowered() => {
                 let inst = self.pos.ins().sequence_point();
                 self.attach_tags(inst);
             }
-            1 => {
-                let value = self.operand(I64);
+            2 | 3 => {
+                let value = self.operand(pointer);
                 self.pos.ins().set_pinned_reg(value);
             }
-            _ => {
-                let value = self.pos.ins().get_pinned_reg(I64);
+            4 => _ = self.pos.ins().debugtrap(),
+            5 => _ = self.pos.ins().nop(),
+            6 => {
+                let [from, to, payload] = [0; 3].map(|_| self.operand(pointer));
+                let value = self.pos.ins().stack_switch(from, to, payload);
+                self.observe(value);
+            }
+            choice => {
+                let registers = [GetFramePointer, GetStackPointer, GetReturnAddress];
+                let opcode = if choice < 9 {
+                    self.dice.detail(&registers)
+                } else {
+                    GetPinnedReg
+                };
+                let (inst, dfg) = self.pos.ins().NullAry(opcode, pointer);
+                let value = dfg.first_result(inst);
                 self.observe(value);
             }
         }
@@ -142,9 +191,16 @@ impl Generator<'_> {
             return self.return_results();
         }
         let arguments = [self.results()[0], self.operand(I32)];
-        self.pos
-            .ins()
-            .return_call(func_ref(Callee::Successor), &arguments);
+        let callee = func_ref(Callee::Successor);
+        if self.dice.percent(25) {
+            let target = self.pos.ins().func_addr(self.dialect.pointer, callee);
+            let signature = self.pos.func.dfg.ext_funcs[callee].signature;
+            self.pos
+                .ins()
+                .return_call_indirect(signature, target, &arguments);
+        } else {
+            self.pos.ins().return_call(callee, &arguments);
+        }
     }
 
     /// A loop whose back edge is a call: one parameter gets the result, and
@@ -197,14 +253,22 @@ impl Generator<'_> {
         let edge = |g: &mut Self, landing, produced: &[BlockArg]| {
             let plain = BlockArg::Value(g.operand(I64));
             let produced = g.dice.detail(produced);
-            let arg = g.dice.one_of(&[produced, produced, produced, plain]);
+            // What is thrown is as wide as a pointer.
+            let fits = g.pointer_type() == I64 || produced == BlockArg::TryCallRet(0);
+            let arg = if fits && g.dice.percent(75) {
+                produced
+            } else {
+                plain
+            };
             g.pos.func.dfg.block_call(landing, &[arg])
         };
         let normal = edge(self, landings[0], &[BlockArg::TryCallRet(0)]);
         let mut items = Vec::new();
         for index in 0..landings.len() + self.dice.below(2) {
             if self.dice.percent(25) {
-                items.push(ExceptionTableItem::Context(self.operand(I64)));
+                items.push(ExceptionTableItem::Context(
+                    self.operand(self.pointer_type()),
+                ));
             }
             let landing = landings[(index + 1) % landings.len()];
             let handler = edge(
@@ -217,7 +281,8 @@ impl Generator<'_> {
                 tag => ExceptionTableItem::Tag(ExceptionTag::new(tag), handler),
             });
         }
-        let risky = func_ref(Callee::Risky);
+        let is_pure = self.dice.percent(10);
+        let risky = func_ref(if is_pure { Callee::Pure } else { Callee::Risky });
         let dfg = &mut self.pos.func.dfg;
         let table = ExceptionTableData::new(dfg.ext_funcs[risky].signature, normal, items);
         let table = dfg.exception_tables.push(table);

@@ -102,9 +102,9 @@ impl Generator<'_> {
         match opcode {
             Umulhi | Smulhi | UmulOverflow | SmulOverflow => ty != I128,
             Udiv | Sdiv | Urem | Srem | Iabs | Umin | Umax | Smin | Smax => {
-                ty != I128 || !self.is_native()
+                ty != I128 || !self.is_lowered()
             }
-            Cls => !self.is_native(),
+            Cls => !self.is_lowered(),
             Bswap => ty != I8,
             _ => true,
         }
@@ -158,13 +158,18 @@ impl Generator<'_> {
         let ty = self.type_of(x);
         let bits = i128::from(ty.bits());
         let off = self.dice.detail(&[0, 0, 0, 1, -1, bits]);
-        match self.dice.below(7) {
+        match self.dice.below(8) {
             0 | 1 => {
                 let count = bits - self.dice.detail(&[8, 16, 32, 4, bits / 2]);
+                let count_type = self.dice.one_of(&[I8, I32, I64, I64]);
+                let shift = |g: &mut Self, opcode, x, count| {
+                    let count = g.constant(count_type, count);
+                    g.binary(opcode, x, count)
+                };
                 let first = self.dice.detail(&[Ishl, Ishl, Ushr, Sshr]);
                 let second = self.dice.detail(&[Ushr, Sshr]);
-                let shifted = self.with_constant(first, x, count);
-                self.with_constant(second, shifted, count + off)
+                let shifted = shift(self, first, x, count);
+                shift(self, second, shifted, count + off)
             }
             2 => {
                 let count = self.integer(if ty == I128 { I64 } else { ty });
@@ -193,6 +198,12 @@ impl Generator<'_> {
                 let power = self.dice.detail(&[1, 2, 4, 8, -1, -4, -1 << (bits - 1)]);
                 let y = self.constant(ty, power);
                 self.operation(&[Imul, Udiv, Urem, Sdiv, Srem], x, y)
+            }
+            6 => {
+                let count = self.dice.detail(&[1, 3, 8, bits / 2]);
+                let left = self.with_constant(Ishl, x, count);
+                let right = self.with_constant(Ushr, x, bits - count + off);
+                self.operation(&[Bor, Bor, Bxor, Iadd], left, right)
             }
             _ => {
                 let bounded = self.narrowed(x);
@@ -227,8 +238,10 @@ impl Generator<'_> {
             let other = self.dice.one_of(&[I8, I8, I16, I32, I32, I64, I64, I128]);
             let signed = self.dice.detail(&[false, true]);
             x = self.resize(x, other, signed);
-            if self.dice.percent(40) {
-                x = self.chain(x);
+            match self.dice.below(10) {
+                0..4 => x = self.chain(x),
+                4 | 5 => x = self.idiom(x),
+                _ => {}
             }
             self.scope.values.push(x);
         }
@@ -279,7 +292,7 @@ impl Generator<'_> {
             let (low, high) = self.dice.detail(&[(low, high), (high, low), (low, other)]);
             return self.pos.ins().iconcat(low, high);
         }
-        if ty != I64 && self.is_native() {
+        if ty != I64 && self.is_lowered() {
             return x;
         }
         let whole = self.pos.ins().iconcat(x, y);

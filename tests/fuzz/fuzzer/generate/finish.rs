@@ -1,11 +1,39 @@
 //! Last touches that leave the meaning alone: aliases, layout and metadata.
 
-use super::Generator;
+use super::{Generator, Marked};
 use cranelift_codegen::entity::EntityRef;
 use cranelift_codegen::flowgraph::ControlFlowGraph;
 use cranelift_codegen::ir::{
-    Block, Inst, RelSourceLoc, SourceLoc, Value, ValueLabel, ValueLabelAssignments, ValueLabelStart,
+    AliasRegionData, Block, Function, Inst, MemFlagsData, RelSourceLoc, SourceLoc, TrapCode, Value,
+    ValueLabel, ValueLabelAssignments, ValueLabelStart,
 };
+
+/// Adds sets of memory flags that nothing uses, until no more fit.
+pub fn fill_flag_table(func: &mut Function) {
+    let dfg = &mut func.dfg;
+    for user_id in 100.. {
+        let description = "unused".into();
+        let region = dfg.alias_regions.insert(AliasRegionData {
+            user_id,
+            description,
+        });
+        let plain = MemFlagsData::new().with_alias_region(Some(region));
+        for code in (1..=u8::MAX).filter_map(TrapCode::user) {
+            for choice in 0..8 {
+                let names = ["aligned", "readonly", "can_move"].into_iter().enumerate();
+                let names = names.filter(|(bit, _)| choice >> bit & 1 == 1);
+                let flags = names.fold(plain, |flags, (_, name)| flags.and(name));
+                if dfg
+                    .mem_flags
+                    .insert(flags.with_trap_code(Some(code)))
+                    .is_err()
+                {
+                    return;
+                }
+            }
+        }
+    }
+}
 
 impl Generator<'_> {
     pub(super) fn finish(&mut self) {
@@ -15,10 +43,13 @@ impl Generator<'_> {
         }
         let layout = &self.pos.func.layout;
         let insts: Vec<Inst> = blocks.iter().flat_map(|&b| layout.block_insts(b)).collect();
-        for (index, &inst) in insts.iter().enumerate() {
+        let has_locations = self.dice.percent(85);
+        for (index, &inst) in insts.iter().enumerate().filter(|_| has_locations) {
+            // Cranelift keeps a location as its distance from the first that it is
+            // given, and takes a distance of -1 for none. So no two are adjacent.
             self.pos
                 .func
-                .set_srcloc(inst, SourceLoc::new(index as u32 + 1));
+                .set_srcloc(inst, SourceLoc::new(2 * index as u32 + 2));
         }
         if self.profile.has_metadata {
             self.label_values(&insts);

@@ -1,24 +1,16 @@
 //! Floats and vectors, where the laws of scalar integers do not hold.
 
+use super::super::forms::is_common;
 use super::Generator;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::immediates::{Ieee32, Ieee64};
 use cranelift_codegen::ir::types::{F32, F32X4, F64, I8X16, I16X8, I32, I32X4, I64, I64X2};
 use cranelift_codegen::ir::{InstBuilder, Opcode::*, Type, Value};
-
-const FLOATS: [f64; 9] = [0.0, -0.0, 0.0, 1.0, -1.0, 2.5, 3e9, f64::INFINITY, f64::NAN];
 
 impl Generator<'_> {
     pub(super) fn float(&mut self, ty: Type) -> Value {
         let value = match (self.dice.below(8), self.recent(|t| t == ty)) {
             (0..4, Some(value)) => return value,
-            (0 | 4, _) => {
-                let number = self.dice.detail(&FLOATS);
-                match ty {
-                    F32 => self.pos.ins().f32const(Ieee32::with_float(number as f32)),
-                    _ => self.pos.ins().f64const(Ieee64::with_float(number)),
-                }
-            }
+            (0 | 4, _) => self.any_constant(ty),
             (5, _) => {
                 let integer = self.integer(I32);
                 let opcode = self.dice.detail(&[FcvtFromSint, FcvtFromUint]);
@@ -49,7 +41,7 @@ impl Generator<'_> {
             cond,
             FloatCC::Equal | FloatCC::NotEqual | FloatCC::LessThan | FloatCC::GreaterThanOrEqual
         );
-        let cond = if lowers || !self.is_native() {
+        let cond = if lowers || !self.is_lowered() {
             cond
         } else {
             FloatCC::Unordered
@@ -86,14 +78,14 @@ impl Generator<'_> {
     }
 
     pub(super) fn vector(&mut self, ty: Type) -> Value {
-        let value = match (self.dice.below(6), self.recent(|t| t.is_vector())) {
+        let value = match (
+            self.dice.below(6),
+            self.recent(|t| t.is_vector() && is_common(t)),
+        ) {
             (0..4, Some(value)) if self.type_of(value) == ty => return value,
             (0..2, Some(value)) => self.bitcast(ty, value),
-            (4, _) => {
-                let bytes = self.number(I64).to_le_bytes();
-                let constant = self.pos.func.dfg.constants.insert(bytes[..].into());
-                self.pos.ins().vconst(ty, constant)
-            }
+            (4, _) => self.any_constant(ty),
+            (3, _) => self.loaded_operand(ty),
             _ => {
                 let lane = self.operand(ty.lane_type());
                 self.pos.ins().splat(ty, lane)

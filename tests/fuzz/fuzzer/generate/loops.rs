@@ -81,7 +81,7 @@ impl Generator<'_> {
     }
 
     /// Goes to the label `exit` if `fuel` is spent, and gives what is left if not.
-    fn burn(&mut self, fuel: Value, exit: Block) -> Value {
+    pub(super) fn burn(&mut self, fuel: Value, exit: Block) -> Value {
         let (onward, leaving) = (self.block(), self.passed());
         self.pos.ins().brif(fuel, onward, &[], exit, &leaving);
         self.enter(onward);

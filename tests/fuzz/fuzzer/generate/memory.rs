@@ -1,7 +1,7 @@
 //! Loads, stores and atomics on places that often overlap.
 
 use super::super::world::Area;
-use super::places::{Base, Place};
+use super::places::{Base, Marked, Place};
 use super::{Generator, POINTER, Regions};
 use cranelift_codegen::ir::types::{I8, I16, I32, I64};
 use cranelift_codegen::ir::{AtomicRmwOp, InstBuilder, MemFlagsData, Opcode, Type, Value};
@@ -58,6 +58,12 @@ impl Generator<'_> {
     pub(super) fn load(&mut self, place: Place) -> Value {
         let (address, flags) = (self.address(place), self.flags(place, false));
         self.load_at(place.ty, flags, address)
+    }
+
+    /// Reads `place` as its own type, with no extension.
+    pub(super) fn load_whole(&mut self, place: Place) -> Value {
+        let ((pointer, offset), flags) = (self.address(place), self.flags(place, false));
+        self.pos.ins().load(place.ty, flags, pointer, offset)
     }
 
     pub(super) fn store(&mut self, place: Place, value: Value) {
@@ -156,6 +162,18 @@ impl Generator<'_> {
         self.plus(pointer, (offset + inside).into())
     }
 
+    /// Writes where `pointer` may have pointed.
+    pub(super) fn overwrite_pointees(&mut self) {
+        let slots = self.slot().map(Base::Slot);
+        let base = slots.filter(|_| self.dice.percent(70));
+        let offset = self.dice.detail(&[0, 4, 8]);
+        self.write(Place::field(
+            base.unwrap_or(Base::Area(Area::Left)),
+            offset,
+            I64,
+        ));
+    }
+
     pub(super) fn move_pointer(&mut self) {
         let anywhere = self.profile.regions != Regions::All;
         let mut pointer = self.pointer(anywhere);
@@ -171,12 +189,10 @@ impl Generator<'_> {
         if !matches!(place.ty, I8 | I16 | I32 | I64) {
             place.ty = I32;
         }
-        let (pointer, offset) = self.address(place);
-        let pointer = self.plus(pointer, offset.into());
-        let mut flags = self.flags(place, true);
-        if self.is_native() {
+        let (pointer, mut flags) = self.address_in_one(place);
+        if self.dialect.is_executed {
             // Some processors fault on an atomic that is not aligned.
-            flags.set_aligned();
+            flags = flags.and("aligned");
         }
         let (x, y) = (self.operand(place.ty), self.operand(place.ty));
         let op = self.dice.detail(AtomicRmwOp::all());

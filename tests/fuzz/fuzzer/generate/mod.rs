@@ -9,17 +9,24 @@ mod arrays;
 mod bounds;
 mod branches;
 mod calls;
+mod catalogue;
 mod conditions;
 mod dice;
 mod expressions;
 mod finish;
 mod floats;
+mod guards;
+mod idioms;
+mod joins;
+mod library;
 mod loops;
 mod memory;
 mod places;
+mod records;
 mod temptations;
 mod values;
 
+use super::forms::{Form, Lowering};
 use super::world::{Area, Callee};
 use conditions::Comparison;
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
@@ -30,15 +37,42 @@ use cranelift_codegen::ir::{
 };
 use cranelift_codegen::isa::CallConv;
 use dice::Dice;
+pub use places::Marked;
 use places::Place;
+use records::{Layout, Record};
 
 /// Which instructions a function may hold.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Dialect {
-    /// All that the evaluator knows.
-    Full,
-    /// The part of that which the back ends lower and Rust can call.
-    Native,
+#[derive(Clone, Copy)]
+pub struct Dialect {
+    pub pointer: Type,
+    /// The back end that should be able to compile the function.
+    pub lowering: Option<&'static Lowering>,
+    /// Whether it may hold `f16`, `f128`, and vectors of other than 128 bits.
+    pub has_odd_types: bool,
+    /// Whether it is linked and run as machine code.
+    pub is_executed: bool,
+}
+
+/// All that the evaluator knows.
+impl Default for Dialect {
+    fn default() -> Self {
+        Self {
+            pointer: I64,
+            lowering: None,
+            has_odd_types: true,
+            is_executed: false,
+        }
+    }
+}
+
+/// What a function must have.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Theme {
+    Any,
+    /// An instruction of each of these forms, and little else.
+    Forms(&'static [&'static Form]),
+    /// No room in its table of memory flags.
+    FullFlagTable,
 }
 
 /// Which accesses name their alias region.
@@ -50,6 +84,8 @@ enum Regions {
 }
 
 type Statement = fn(&mut Generator<'_>);
+/// Emits the same computation wherever it is called.
+type Work = Box<dyn Fn(&mut Generator<'_>) -> Value>;
 
 /// Each statement, with its weight and whether it nests others.
 const STATEMENTS: &[(Statement, usize, bool)] = &[
@@ -77,6 +113,24 @@ const STATEMENTS: &[(Statement, usize, bool)] = &[
     (|g| g.call_statement(), 3, false),
     (|g| g.escape(), 1, false),
     (|g| g.machine_state(), 1, false),
+    (|g| g.any_form(), 8, false),
+    (|g| g.part_of_stored_value(), 1, false),
+    (|g| g.dynamic_vectors(), 1, false),
+    (|g| g.reported_idiom(), 5, false),
+    (|g| g.record_story(), 6, true),
+    (|g| g.record_step(), 4, false),
+    (|g| g.record_round_a_loop(), 1, true),
+    (|g| g.narrow_stores(), 2, false),
+    (|g| g.repeated_call(), 2, true),
+    (|g| g.guarded_lookup(), 2, false),
+    (|g| g.movable_load_behind_null_check(), 1, false),
+    (|g| g.derived_value_round_a_safepoint(), 1, false),
+    (|g| g.checks_at_rising_offsets(), 2, false),
+    (|g| g.ranges_meet(), 2, false),
+    (|g| g.use_after_check(), 2, false),
+    (|g| g.partial_redundancy(), 4, true),
+    (|g| g.choice_on_equality(), 2, false),
+    (|g| g.falling_counter(), 2, false),
     (|g| g.if_else(), 5, true),
     (|g| g.early_exit(), 3, true),
     (|g| g.similar_arms(), 4, true),
@@ -103,6 +157,7 @@ struct Scope {
     /// pointer, and then numbers.
     variables: Vec<Value>,
     places: Vec<Place>,
+    records: Vec<Record>,
     comparisons: Vec<Comparison>,
     /// The joins that enclose the position.
     labels: Vec<Block>,
@@ -114,7 +169,6 @@ const FIRST_NUMBER: usize = 2;
 
 /// What stays the same throughout one function.
 struct Profile {
-    dialect: Dialect,
     statements: Vec<(Statement, bool)>,
     /// The type of most arithmetic.
     ty: Type,
@@ -123,36 +177,54 @@ struct Profile {
     irregularity: usize,
     constant_seeds: [u64; 3],
     has_metadata: bool,
+    /// Whether every access that cannot fault says so.
+    is_trusting: bool,
+    layout: Layout,
+    forms: Vec<&'static Form>,
 }
 
 struct Generator<'f> {
     pos: FuncCursor<'f>,
     dice: Dice,
+    dialect: Dialect,
     profile: Profile,
     scope: Scope,
     arena: Value,
     alias: Value,
+    /// How many slots, from the first, any statement may use.
+    slots: usize,
     depth: usize,
     /// The instruction count past which statements stop nesting.
     size: usize,
 }
 
-pub fn generate(seed: u64, dialect: Dialect) -> Function {
+pub fn generate(seed: u64, dialect: Dialect, theme: Theme) -> Function {
     let mut dice = Dice::new(seed);
     let profile = Profile::new(&mut dice, dialect);
-    let tail_calls = dialect != Dialect::Native && dice.percent(10);
-    let mut func = declare(if tail_calls {
-        CallConv::Tail
-    } else {
-        CallConv::SystemV
-    });
+    let call_conv = match dialect.lowering.is_none() && dice.percent(10) {
+        true => CallConv::Tail,
+        false => CallConv::SystemV,
+    };
+    let types = [
+        dialect.pointer,
+        dialect.pointer,
+        I64,
+        I64,
+        I64,
+        I32,
+        I32,
+        I32,
+    ];
+    let mut func = declare(&types, call_conv);
     let entry = func.dfg.make_block();
     func.layout.append_block(entry);
-    let params = PARAMS.map(|ty| func.dfg.append_block_param(entry, ty));
+    let params = types.map(|ty| func.dfg.append_block_param(entry, ty));
     let mut generator = Generator {
         pos: FuncCursor::new(&mut func).at_bottom(entry),
         size: dice.one_of(&[12, 20, 30, 40, 50, 60, 80, 140]),
         dice,
+        dialect,
+        slots: 0,
         profile,
         scope: Scope::default(),
         arena: params[0],
@@ -160,25 +232,33 @@ pub fn generate(seed: u64, dialect: Dialect) -> Function {
         depth: 0,
     };
     generator.introduce(&params[2..]);
-    generator.create_slots();
-    while !generator.is_full() {
-        generator.statement();
+    if let Theme::Forms(forms) = theme {
+        for &form in forms {
+            generator.profile.forms = vec![form];
+            generator.observe_form(form);
+        }
+    } else {
+        generator.create_slots();
+        while !generator.is_full() {
+            generator.statement();
+        }
     }
     generator.return_results();
     generator.finish();
+    if theme == Theme::FullFlagTable {
+        finish::fill_flag_table(&mut func);
+    }
     func
 }
 
-const PARAMS: [Type; 8] = [I64, I64, I64, I64, I64, I32, I32, I32];
-
 /// An empty function. `fnN` is callee `N`, and `regionN` is area `N`.
-fn declare(call_conv: CallConv) -> Function {
+fn declare(params: &[Type], call_conv: CallConv) -> Function {
     let signature = |params: &[Type], returns: &[Type]| Signature {
         params: params.iter().copied().map(AbiParam::new).collect(),
         returns: returns.iter().copied().map(AbiParam::new).collect(),
         call_conv,
     };
-    let own = signature(&PARAMS, Callee::Successor.returns());
+    let own = signature(params, Callee::Successor.returns());
     let mut func = Function::with_name_signature(UserFuncName::testcase("case"), own);
     let mut shared = None;
     for callee in Callee::ALL {
@@ -207,7 +287,7 @@ fn declare(call_conv: CallConv) -> Function {
 impl Profile {
     fn new(dice: &mut Dice, dialect: Dialect) -> Self {
         let mut statements = Vec::new();
-        let share = dice.one_of(&[20, 35, 60]);
+        let share = dice.one_of(&[12, 25, 50]);
         while statements.iter().all(|&(_, nests)| nests) {
             for &(statement, weight, nests) in STATEMENTS {
                 if dice.percent(share) {
@@ -216,13 +296,15 @@ impl Profile {
             }
         }
         Self {
-            dialect,
             statements,
             ty: dice.one_of(&[I8, I8, I16, I32, I32, I32, I32, I64, I64, I64, I128]),
             regions: dice.one_of(&[Regions::None, Regions::All, Regions::Some]),
             irregularity: dice.one_of(&[0, 10, 40]),
             constant_seeds: [dice.seed(), dice.seed(), dice.seed()],
             has_metadata: dice.percent(20),
+            is_trusting: dice.percent(40),
+            layout: Layout::new(dice),
+            forms: dialect.family(dice),
         }
     }
 }

@@ -5,8 +5,8 @@ use super::{Generator, POINTER, Regions};
 use cranelift_codegen::entity::EntityRef;
 use cranelift_codegen::ir::types::{F32, F64, I8, I16, I32, I32X4, I64, I128};
 use cranelift_codegen::ir::{
-    AliasRegion, Endianness, InstBuilder, MemFlagsData, Opcode, StackSlot, StackSlotData,
-    StackSlotKey, StackSlotKind, TrapCode, Type, Value,
+    AliasRegion, Endianness, ExternalName, GlobalValueData, InstBuilder, MemFlagsData, Opcode,
+    StackSlot, StackSlotData, StackSlotKey, StackSlotKind, TrapCode, Type, Value,
 };
 
 const SLOT_BYTES: u32 = 48;
@@ -17,6 +17,8 @@ pub enum Base {
     /// The second argument, which points somewhere into the left array.
     Alias,
     Slot(StackSlot),
+    /// One of several names for the left array.
+    Symbol(u8),
     /// The pointer variable, as it was when the place was chosen.
     Pointer(Value),
 }
@@ -43,6 +45,8 @@ pub struct Place {
     order: Option<Endianness>,
     /// A pointer and offset that were already computed for this place.
     computed: Option<(Value, i32)>,
+    /// Whether later statements may come back to it, and to its neighbours.
+    is_remembered: bool,
 }
 
 impl Place {
@@ -57,13 +61,47 @@ impl Place {
             scale_first: false,
         };
         Self {
-            base,
             subscripts: [Some(subscript), None],
-            offset: 0,
+            is_remembered: true,
+            ..Self::field(base, 0, ty)
+        }
+    }
+
+    /// Bytes at a constant offset, which only the caller knows how to use.
+    pub fn field(base: Base, offset: u8, ty: Type) -> Self {
+        Self {
+            base,
+            subscripts: [None; 2],
+            offset,
             ty,
             order: None,
             computed: None,
+            is_remembered: false,
         }
+    }
+
+    pub fn aside(mut self) -> Self {
+        self.is_remembered = false;
+        self
+    }
+
+    pub fn with_type(mut self, ty: Type) -> Self {
+        self.ty = ty;
+        self
+    }
+
+    pub fn in_order(mut self, order: Endianness) -> Self {
+        self.order = Some(order);
+        self
+    }
+
+    /// The same array, with its indices kept small.
+    pub fn masked(mut self) -> Self {
+        for subscript in self.subscripts.iter_mut().flatten() {
+            subscript.mask = Some(1);
+        }
+        self.computed = None;
+        self
     }
 
     /// The same array, with `index` as the first subscript.
@@ -87,10 +125,22 @@ impl Place {
         }
         match self.base {
             Base::Area(Area::Heap) => false,
-            Base::Area(_) | Base::Alias => reach <= 128,
+            Base::Area(_) | Base::Alias | Base::Symbol(_) => reach <= 136,
             Base::Slot(_) => reach <= SLOT_BYTES,
             Base::Pointer(_) => reach <= SLOT_BYTES - 8,
         }
+    }
+}
+
+/// Sets a flag by its name, which every release of Cranelift spells alike.
+pub trait Marked {
+    fn and(self, name: &str) -> Self;
+}
+
+impl Marked for MemFlagsData {
+    fn and(mut self, name: &str) -> Self {
+        assert_eq!(self.set_by_name(name), Ok(true));
+        self
     }
 }
 
@@ -107,18 +157,20 @@ impl Generator<'_> {
                 data.key = Some(StackSlotKey::new(index));
             }
             let slot = self.pos.func.create_sized_stack_slot(data);
-            let address = self.pos.ins().stack_addr(I64, slot, 0);
-            let filling = self.operand(I32X4);
+            let address = self.pos.ins().stack_addr(self.dialect.pointer, slot, 0);
+            let ty = self.dice.one_of(&[I32X4, I32X4, I128]);
+            let filling = self.operand(ty);
             let flags = self.region_flags(Area::Stack).with_notrap();
             for offset in (0..SLOT_BYTES as i32).step_by(16) {
                 self.pos.ins().store(flags, filling, address, offset);
             }
+            self.slots += 1;
             self.size += 5;
         }
     }
 
     pub(super) fn slot(&mut self) -> Option<StackSlot> {
-        let count = self.pos.func.sized_stack_slots.len();
+        let count = self.slots;
         (count > 0).then(|| StackSlot::new(self.dice.detail_below(count)))
     }
 
@@ -148,6 +200,7 @@ impl Generator<'_> {
             (1 | 10, _) => Base::Area(Area::Right),
             (2 | 11, _) => Base::Alias,
             (12 | 13, _) => Base::Pointer(self.scope.variables[POINTER]),
+            (14, _) if !self.dialect.is_executed => Base::Symbol(self.dice.detail(&[0, 1, 2, 3])),
             _ => Base::Area(Area::Left),
         }
     }
@@ -181,6 +234,7 @@ impl Generator<'_> {
             ty,
             order: self.dice.one_of(&[None, None, Some(Endianness::Little)]),
             computed: None,
+            is_remembered: true,
         }
     }
 
@@ -238,7 +292,7 @@ impl Generator<'_> {
                 .dice
                 .one_of(&[I8, I16, I16, I32, I32, I64, I64, I128, F32, F64, I32X4]);
         }
-        if self.dice.percent(self.profile.irregularity / 2) && !self.is_native() {
+        if self.dice.percent(self.profile.irregularity / 2) && !self.is_lowered() {
             place.order =
                 self.dice
                     .detail(&[None, Some(Endianness::Little), Some(Endianness::Big)]);
@@ -250,12 +304,14 @@ impl Generator<'_> {
         let flags = self
             .region_flags(Area::Constants)
             .with_notrap()
-            .with_aligned();
+            .and("aligned");
         let flags = self
             .dice
-            .one_of(&[flags.with_readonly().with_can_move(), flags]);
+            .one_of(&[flags.and("readonly").and("can_move"), flags]);
         let offset = Area::Constants.span().start + HEAP_POINTER;
-        self.pos.ins().load(I64, flags, self.arena, offset as i32)
+        self.pos
+            .ins()
+            .load(self.dialect.pointer, flags, self.arena, offset as i32)
     }
 
     /// A pointer, and the offset from it at which `base` is.
@@ -266,10 +322,41 @@ impl Generator<'_> {
             Base::Alias => (self.alias, 0),
             Base::Pointer(pointer) => (pointer, 0),
             Base::Slot(slot) => {
-                let inside = self.dice.one_of(&[0, 0, 0, 8]);
-                (self.pos.ins().stack_addr(I64, slot, inside), -inside)
+                let is_roomy = self.pos.func.sized_stack_slots[slot].size > 8;
+                let inside = self.dice.one_of(&[0, 0, 0, 8]) * i32::from(is_roomy);
+                (
+                    self.pos
+                        .ins()
+                        .stack_addr(self.dialect.pointer, slot, inside),
+                    -inside,
+                )
             }
+            Base::Symbol(index) => self.symbol(index),
         }
+    }
+
+    /// Symbols differ in their names, their offsets or both.
+    fn symbol(&mut self, index: u8) -> (Value, i32) {
+        let (offset, tls) = (i32::from(index % 2) * 8, index == 3 && !self.is_lowered());
+        let data = GlobalValueData::Symbol {
+            name: ExternalName::testcase(["left", "sinister"][usize::from(index / 2)]),
+            offset: i64::from(offset).into(),
+            colocated: index == 1,
+            tls,
+        };
+        let known = self
+            .pos
+            .func
+            .global_values
+            .iter()
+            .find(|(_, d)| **d == data);
+        let symbol = known.map(|(symbol, _)| symbol);
+        let symbol = symbol.unwrap_or_else(|| self.pos.func.create_global_value(data));
+        let address = match tls {
+            true => self.pos.ins().tls_value(self.dialect.pointer, symbol),
+            false => self.pos.ins().symbol_value(self.dialect.pointer, symbol),
+        };
+        (address, -offset)
     }
 
     fn scaled(&mut self, subscript: Subscript) -> Value {
@@ -281,7 +368,7 @@ impl Generator<'_> {
             .mask
             .is_none_or(|m| u32::from(m) * u32::from(subscript.stride) < 128);
         if !(subscript.scale_first && fits) {
-            index = self.resize(index, I64, subscript.signed);
+            index = self.resize(index, self.pointer_type(), subscript.signed);
         }
         let stride = subscript.stride;
         let product = match self.dice.below(4) {
@@ -296,10 +383,10 @@ impl Generator<'_> {
                 self.commuted(Opcode::Imul, index, factor)
             }
         };
-        self.resize(product, I64, subscript.signed)
+        self.resize(product, self.pointer_type(), subscript.signed)
     }
 
-    /// The pointer and offset operands for `place`, which is then remembered.
+    /// The pointer and offset operands for `place`, which may then be remembered.
     pub(super) fn address(&mut self, mut place: Place) -> (Value, i32) {
         let reused = place.computed.filter(|_| self.dice.percent(60));
         let address = reused.unwrap_or_else(|| {
@@ -311,11 +398,14 @@ impl Generator<'_> {
                 }
                 let term = self.scaled(subscript);
                 pointer = if self.dice.percent(8) {
-                    let negated = self.unary(Opcode::Ineg, I64, term);
+                    let negated = self.unary(Opcode::Ineg, self.pointer_type(), term);
                     self.binary(Opcode::Isub, pointer, negated)
                 } else {
                     self.commuted(Opcode::Iadd, pointer, term)
                 };
+            }
+            if !place.is_remembered && self.dice.percent(90) {
+                return (pointer, offset);
             }
             let far = self.dice.one_of(&[8, -16, 8, -16, i32::MAX, i32::MIN]);
             let kept = self
@@ -327,8 +417,16 @@ impl Generator<'_> {
             )
         });
         place.computed = Some(address);
-        self.scope.places.push(place);
+        self.scope
+            .places
+            .extend(place.is_remembered.then_some(place));
         address
+    }
+
+    /// The address of `place` as one value, and flags for writing there.
+    pub(super) fn address_in_one(&mut self, place: Place) -> (Value, MemFlagsData) {
+        let (pointer, offset) = self.address(place);
+        (self.plus(pointer, offset.into()), self.flags(place, true))
     }
 
     /// Flags that are true of an access to `place`. A stack access that might
@@ -338,7 +436,7 @@ impl Generator<'_> {
             Base::Area(area) => self.region_flags(area),
             Base::Slot(_) => self.region_flags(Area::Stack),
             Base::Pointer(_) if self.profile.regions != Regions::All => MemFlagsData::new(),
-            Base::Alias | Base::Pointer(_) => self.region_flags(Area::Left),
+            Base::Alias | Base::Symbol(_) | Base::Pointer(_) => self.region_flags(Area::Left),
         };
         if let Some(order) = place.order {
             flags.set_endianness(order);
@@ -346,15 +444,16 @@ impl Generator<'_> {
         let constant = place.base == Base::Area(Area::Constants);
         let safe = place.is_safe() && !(constant && writes);
         let on_stack = matches!(place.base, Base::Slot(_) | Base::Pointer(_));
-        if (safe && self.dice.detail(&[true, false])) || (on_stack && !safe) {
+        let is_trusted = self.dice.detail(&[true, false]) || self.profile.is_trusting;
+        if (safe && is_trusted) || (on_stack && !safe) {
             flags.set_notrap();
         } else if self.dice.detail_below(100) < self.profile.irregularity {
             flags = flags.with_trap_code(Some(TrapCode::unwrap_user(3)));
         }
         if constant && !writes && self.dice.percent(80) {
-            flags.set_readonly();
+            flags = flags.and("readonly");
             if safe && self.dice.percent(80) {
-                flags = flags.with_notrap().with_can_move();
+                flags = flags.with_notrap().and("can_move");
             }
         }
         let size = place.ty.bytes() as u8;
@@ -362,8 +461,12 @@ impl Generator<'_> {
         let aligned = strides
             .chain([place.offset])
             .all(|n| n.is_multiple_of(size));
-        if aligned && matches!(place.base, Base::Area(_) | Base::Slot(_)) && self.dice.percent(20) {
-            flags.set_aligned();
+        let base_is_aligned = match place.base {
+            Base::Slot(slot) => size <= 1 << self.pos.func.sized_stack_slots[slot].align_shift,
+            base => matches!(base, Base::Area(_)),
+        };
+        if aligned && base_is_aligned && self.dice.percent(20) {
+            flags = flags.and("aligned");
         }
         flags
     }

@@ -5,14 +5,14 @@
 use super::super::world::Area;
 use super::Generator;
 use super::conditions::Comparison;
-use super::places::{Base, Place};
+use super::places::{Base, Marked, Place};
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::types::{I32, I64, I128};
 use cranelift_codegen::ir::{InstBuilder, Opcode, TrapCode, Value};
 
 impl Generator<'_> {
     pub(super) fn temptation(&mut self) {
-        match self.dice.below(9) {
+        match self.dice.below(11) {
             0 => self.fact_about_this_iteration(),
             1 => self.store_before_next_iteration(),
             2 => self.overwritten_store(),
@@ -20,6 +20,8 @@ impl Generator<'_> {
             4 => self.equal_addresses_at_two_strides(),
             5 => self.clamped_movable_load(),
             6 => self.same_load_in_every_iteration(),
+            7 => self.wide_store_across_the_bound(),
+            8 => self.cleared_and_restored(),
             _ => self.readings_of_bounds(),
         }
     }
@@ -30,7 +32,7 @@ impl Generator<'_> {
         Place::element(base, self.profile.ty, self.subject())
     }
 
-    fn test(&mut self, cond: IntCC, left: Value, right: Value) -> Value {
+    pub(super) fn test(&mut self, cond: IntCC, left: Value, right: Value) -> Value {
         let (ty, left, right) = (self.type_of(left), left.into(), right.into());
         self.compare(Comparison {
             ty,
@@ -40,7 +42,7 @@ impl Generator<'_> {
         })
     }
 
-    fn when(&mut self, condition: Value, body: impl Fn(&mut Self)) {
+    pub(super) fn when(&mut self, condition: Value, body: impl Fn(&mut Self)) {
         let (blocks, join) = (self.fork(condition), self.label());
         self.arms(&blocks, join, |g, index| {
             if index == 0 {
@@ -51,7 +53,11 @@ impl Generator<'_> {
     }
 
     /// `for i in 0..3 { first(i); if done { break } second(i) }`.
-    fn short_loop(&mut self, first: impl Fn(&mut Self, Value), second: impl Fn(&mut Self, Value)) {
+    pub(super) fn short_loop(
+        &mut self,
+        first: impl Fn(&mut Self, Value),
+        second: impl Fn(&mut Self, Value),
+    ) {
         let (header, latch, exit) = (self.label(), self.block(), self.block());
         let index = self
             .pos
@@ -112,6 +118,31 @@ impl Generator<'_> {
         self.write(place);
     }
 
+    /// Two stores to bytes of which only the first half may be in the heap.
+    fn wide_store_across_the_bound(&mut self) {
+        let offset = self.dice.detail(&[24, 24, 32]);
+        let place = Place::field(Base::Area(Area::Heap), offset, I128);
+        let (address, flags) = (self.address(place), self.flags(place, true));
+        for _ in 0..2 {
+            let value = self.operand(I128);
+            self.store_at(I128, flags, value, address);
+        }
+    }
+
+    /// `old = *p; *p = 0; ...; *p = old`.
+    fn cleared_and_restored(&mut self) {
+        let place = self.place();
+        let old = self.load_whole(place);
+        self.write(place);
+        match self.dice.below(5) {
+            0 => self.conditional_trap(),
+            1 => self.load_statement(),
+            2 => self.repeated_call(),
+            _ => self.arithmetic(),
+        }
+        self.store(place, old);
+    }
+
     /// `A[i] = *p; *p = x; A[j] = *p; A[i]`.
     fn copies_of_changing_memory(&mut self) {
         let array = Place::element(Base::Area(Area::Left), self.profile.ty, self.subject());
@@ -142,8 +173,8 @@ impl Generator<'_> {
 
     /// The clamp looks needless under the branch, but the load may move above it.
     fn clamped_movable_load(&mut self) {
-        let index = self.integer(I64);
-        let (limit, zero) = (self.constant(I64, 8), self.constant(I64, 0));
+        let index = self.integer(self.pointer_type());
+        let (limit, zero) = (self.address_constant(8), self.address_constant(0));
         let inside = self.test(IntCC::UnsignedLessThan, index, limit);
         self.when(inside, |g| {
             let inside = g.test(IntCC::UnsignedLessThan, index, limit);
@@ -153,7 +184,7 @@ impl Generator<'_> {
             let flags = g.region_flags(Area::Constants).with_notrap();
             let value = g.load_at(
                 I32,
-                flags.with_readonly().with_can_move(),
+                flags.and("readonly").and("can_move"),
                 (pointer, offset),
             );
             g.observe(value);
@@ -163,14 +194,14 @@ impl Generator<'_> {
     /// A loop reads one address. The way into the loop may be what makes the load
     /// safe, or may write there, and so may the body.
     fn same_load_in_every_iteration(&mut self) {
-        let (index, limit) = (self.integer(I64), self.constant(I64, 8));
+        let (index, limit) = (self.integer(self.pointer_type()), self.address_constant(8));
         let inside = self.test(IntCC::UnsignedLessThan, index, limit);
         let (mut pointer, offset) = self.base_address(Base::Area(Area::Left));
         let may_trap = self.region_flags(Area::Left);
         let mut flags = may_trap.with_notrap();
         let can_move = self.dice.percent(40);
         match can_move {
-            true => flags = flags.with_can_move(),
+            true => flags = flags.and("can_move"),
             false => pointer = self.commuted(Opcode::Iadd, pointer, index),
         }
 

@@ -1,6 +1,7 @@
 //! Operands: constants, values in scope, conversions, and the checksum.
 
-use super::{CHECKSUM, Dialect, FIRST_NUMBER, Generator};
+use super::super::forms::is_common;
+use super::{CHECKSUM, FIRST_NUMBER, Generator};
 use cranelift_codegen::ir::types::{I8, I16, I32, I64, I128};
 use cranelift_codegen::ir::{Endianness, InstBuilder, MemFlagsData, Opcode, TrapCode, Type, Value};
 
@@ -37,8 +38,17 @@ impl Generator<'_> {
         self.pos.func.dfg.value_type(value)
     }
 
-    pub(super) fn is_native(&self) -> bool {
-        self.profile.dialect == Dialect::Native
+    /// Whether to keep to what every back end can compile.
+    pub(super) fn is_lowered(&self) -> bool {
+        self.dialect.lowering.is_some()
+    }
+
+    pub(super) fn pointer_type(&self) -> Type {
+        self.dialect.pointer
+    }
+
+    pub(super) fn address_constant(&mut self, number: u8) -> Value {
+        self.constant(self.pointer_type(), number.into())
     }
 
     pub(super) fn integer_type(&mut self) -> Type {
@@ -120,7 +130,20 @@ impl Generator<'_> {
             7 => (1i128 << (draw % bits)).wrapping_sub(1),
             8 => -1 << (bits - 1),
             9 => [0xff, 0x80, 0xffff, 0xffff_ffff, 0x8000_0000, -8][draw as usize % 6],
-            10 => [bits - 1, bits, bits + 1, bits / 2, 8, 24][draw as usize % 6].into(),
+            10 => {
+                let bits = i128::from(bits);
+                [
+                    bits - 1,
+                    bits,
+                    bits + 1,
+                    bits / 2,
+                    8,
+                    24,
+                    -8,
+                    -24,
+                    2 * bits - 8,
+                ][draw as usize % 9]
+            }
             _ => (seed as i64 >> (draw % 56)).into(),
         };
         number.wrapping_add(self.dice.detail(&[0, 0, 0, 0, 0, 0, 1, -1]))
@@ -160,6 +183,7 @@ impl Generator<'_> {
     /// A value or constant of any type.
     pub(super) fn operand(&mut self, ty: Type) -> Value {
         match ty {
+            _ if !is_common(ty) => self.odd_operand(ty),
             _ if ty.is_vector() => self.vector(ty),
             _ if ty.is_float() => self.float(ty),
             _ if self.dice.percent(30) => self.some_constant(ty),
@@ -179,7 +203,7 @@ impl Generator<'_> {
     pub(super) fn bitcast(&mut self, ty: Type, value: Value) -> Value {
         let mut flags = MemFlagsData::new();
         if self.type_of(value).lane_count() != ty.lane_count() {
-            let big = self.dice.detail_below(4) == 0 && !self.is_native();
+            let big = self.dice.detail_below(4) == 0 && !self.is_lowered();
             flags.set_endianness(if big {
                 Endianness::Big
             } else {
@@ -192,7 +216,12 @@ impl Generator<'_> {
     /// An `i64` that depends on every bit of `value`.
     fn condense(&mut self, value: Value) -> Value {
         let ty = self.type_of(value);
-        let (low, high) = if ty.is_vector() {
+        let (low, high) = if !is_common(ty) {
+            match *self.bytes_of(value) {
+                [low, high] => (low, high),
+                ref parts => return self.resize(parts[0], I64, false),
+            }
+        } else if ty.is_vector() {
             let halves = self.bitcast(I64.by(2).unwrap(), value);
             (
                 self.pos.ins().extractlane(halves, 0),

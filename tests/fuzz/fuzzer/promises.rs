@@ -1,0 +1,75 @@
+//! What the pass promises when Cranelift's flags turn an optimization off.
+
+use super::case::instructions;
+use super::check::{Failure, Fault};
+use super::targets::enable_licm;
+use clif_gvn::{Rewrite, Stats};
+use cranelift_codegen::Context;
+use cranelift_codegen::ir::{Function, Inst};
+use cranelift_codegen::settings::Flags;
+
+/// The rewrites that rest on knowing what memory holds.
+const OF_MEMORY: [Rewrite; 6] = [
+    Rewrite::LoadForwarded,
+    Rewrite::LoadPastSameValue,
+    Rewrite::LoadExtracted,
+    Rewrite::LoadJoined,
+    Rewrite::StoreRedundant,
+    Rewrite::StoreDead,
+];
+
+pub fn check(flags: &Flags, old: &Function, new: &Function, stats: &Stats) -> Result<(), Failure> {
+    let broken = |detail| Err(Failure::new(Fault::IgnoredFlag, detail));
+    if enable_licm(flags) && flags.enable_alias_analysis() {
+        return Ok(());
+    }
+    if !flags.enable_alias_analysis()
+        && let Some(rewrite) = OF_MEMORY.iter().find(|&&r| stats.count(r) > 0)
+    {
+        return broken(format!("`{rewrite}` fired without alias analysis"));
+    }
+    for inst in lifted(old, new) {
+        let data = &new.dfg.insts[inst];
+        let access = data
+            .memflags_data(&new.dfg)
+            .filter(|_| data.opcode().can_load());
+        if !enable_licm(flags) || access.is_some_and(|flags| !flags.readonly()) {
+            return broken(format!("`{}` left its loop", new.dfg.display_inst(inst)));
+        }
+    }
+    Ok(())
+}
+
+/// The instructions of `new` that stand before a loop, and stood in it in `old`.
+/// A copy is known by its source location. Constants stand nowhere.
+pub fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
+    let [before, after] = [old, new].map(|func| {
+        let mut ctx = Context::for_function(func.clone());
+        ctx.flowgraph();
+        ctx.compute_loop_analysis();
+        ctx
+    });
+    let originals = instructions(old);
+    let is_lifted = |&inst: &Inst| {
+        let (block, location) = (new.layout.inst_block(inst).unwrap(), new.srcloc(inst));
+        let is_source = |&&o: &&Inst| match location.is_default() {
+            true => o == inst,
+            false => old.srcloc(o) == location,
+        };
+        let source = originals.iter().find(is_source);
+        let home = source.and_then(|&source| old.layout.inst_block(source));
+        let Some(home) = home.filter(|&home| home != block) else {
+            return false;
+        };
+        after.loop_analysis.loops().any(|now| {
+            let header = after.loop_analysis.loop_header(now);
+            let then = before.loop_analysis.is_loop_header(header);
+            then.is_some_and(|then| before.loop_analysis.is_in_loop(home, then))
+                && block != header
+                && after.domtree.block_dominates(block, header)
+        })
+    };
+    let mut insts = instructions(new);
+    insts.retain(|inst| !new.dfg.inst_args(*inst).is_empty() && is_lifted(inst));
+    insts
+}
