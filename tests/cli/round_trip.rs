@@ -28,6 +28,26 @@ block0:
     return v0, v1
 }";
 
+/// Unreachable code may use a value before it is defined.
+const BACKWARDS: &str = "function %backwards() {
+block0:
+    return
+block1:
+    v1 = iconst.i8 1
+    v2 = isub.i8 v3, v1
+    v3 -> v2
+    v4 = ineg.i8 v5
+    v5 = ineg v1
+    jump block1
+}";
+
+#[test]
+fn a_use_before_its_definition_keeps_its_type() {
+    let func = parse(BACKWARDS);
+    assert!(parse_functions(&func.to_string()).is_err());
+    assert_eq!(print::check_round_trip(&func, &print::clif(&func)), Ok(()));
+}
+
 fn parse(text: &str) -> Function {
     parse_functions(text).unwrap().remove(0)
 }

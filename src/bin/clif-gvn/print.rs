@@ -8,15 +8,19 @@
 //! | names a symbol by its place in a table that it omits | spell the name, if the reader would not find it |
 //! | panics on a callee that is not in that table | print its place |
 //! | neither declares nor uses the `dt` name of a dynamic vector type | do both |
+//! | omits a type that follows from a later instruction of the block | add it |
 //! | uses block numbers that the reader refuses | take free lower ones |
+//!
+//! One loss is the reader's, and no text avoids it: it drops a source location
+//! that is one less than the function's first.
 //!
 //! This file depends on Cranelift alone, so that tests can include it.
 
-use cranelift_codegen::entity::SecondaryMap;
+use cranelift_codegen::entity::{EntitySet, SecondaryMap};
 use cranelift_codegen::ir::entities::AnyEntity;
 use cranelift_codegen::ir::{
-    Block, ExternalName, Function, GlobalValueData, Inst, InstructionData, UserExternalNameRef,
-    Value,
+    Block, ExternalName, Function, GlobalValueData, Inst, InstructionData, SourceLoc,
+    UserExternalNameRef, Value,
 };
 use cranelift_codegen::write::{FuncWriter, PlainWriter, decorate_function};
 use std::collections::{BTreeMap, BTreeSet};
@@ -49,6 +53,7 @@ struct Writer {
     spell_symbols: bool,
     /// The names of the blocks past the reader's limit, and their new ones.
     renamed: BTreeMap<String, String>,
+    printed: EntitySet<Inst>,
 }
 
 impl Writer {
@@ -67,7 +72,17 @@ impl Writer {
         Self {
             spell_symbols,
             renamed: renamed.collect(),
+            printed: EntitySet::new(),
         }
+    }
+
+    /// Whether the reader would infer the type of `inst` from a value that it has yet to see.
+    fn type_comes_later(&self, func: &Function, inst: Inst) -> bool {
+        let (dfg, data) = (&func.dfg, &func.dfg.insts[inst]);
+        let operand = data.typevar_operand(&dfg.value_lists);
+        let definition = operand.and_then(|value| dfg.value_def(value).inst());
+        data.opcode().constraints().use_typevar_operand()
+            && definition.is_some_and(|definition| !self.printed.contains(definition))
     }
 
     fn rename_blocks(&self, text: String) -> String {
@@ -155,19 +170,23 @@ impl FuncWriter for Writer {
     ) -> fmt::Result {
         let mut line = String::new();
         PlainWriter.write_instruction(&mut line, func, aliases, inst, indent)?;
-        let data = &func.dfg.insts[inst];
+        let (data, ty) = (&func.dfg.insts[inst], func.dfg.ctrl_typevar(inst));
+        let opcode = data.opcode().to_string();
+        let after_opcode = line.find(&opcode).ok_or(fmt::Error)? + opcode.len();
+        if self.type_comes_later(func, inst) && !line[after_opcode..].starts_with('.') {
+            line.insert_str(after_opcode, &format!(".{ty}"));
+        }
+        self.printed.insert(inst);
         if let InstructionData::AtomicRmw { flags, .. } | InstructionData::AtomicCas { flags, .. } =
             *data
         {
             let flags = func.dfg.mem_flags[flags].to_string();
-            let start = line.find(&data.opcode().to_string()).ok_or(fmt::Error)?;
-            let end = start + line[start..].find(' ').ok_or(fmt::Error)?;
+            let end = after_opcode + line[after_opcode..].find(' ').ok_or(fmt::Error)?;
             // Not every release of Cranelift omits them.
             if !line[end..].starts_with(&flags) {
                 line.insert_str(end, &flags);
             }
         }
-        let ty = func.dfg.ctrl_typevar(inst);
         let is_ty = |&name: &_| func.get_concrete_dynamic_ty(name) == Some(ty);
         if let Some(name) = func.dfg.dynamic_types.keys().find(is_ty) {
             line = line.replace(&format!(".{ty}"), &format!(".{name}"));
@@ -215,17 +234,27 @@ fn meaning(func: &Function) -> Vec<String> {
     }
 
     let writer = Writer::new(func);
+    let insts = func
+        .layout
+        .blocks()
+        .flat_map(|block| func.layout.block_insts(block));
+    let first = insts
+        .map(|inst| func.srcloc(inst))
+        .find(|at| !at.is_default());
+    let dropped = first.map(|at| SourceLoc::new(at.bits().wrapping_sub(1)));
     for block in &func.layout {
         let params = typed(func, dfg.block_params(block));
         let header = format!("{:?}", (block, params, func.layout.is_cold(block)));
-        let insts = (func.layout.block_insts(block)).map(|inst| meaning_of_inst(func, inst));
+        let insts =
+            (func.layout.block_insts(block)).map(|inst| meaning_of_inst(func, inst, dropped));
         let lines = [header].into_iter().chain(insts);
         items.extend(lines.map(|line| writer.rename_blocks(line)));
     }
     items
 }
 
-fn meaning_of_inst(func: &Function, inst: Inst) -> String {
+/// `dropped` is the source location that the reader cannot hold.
+fn meaning_of_inst(func: &Function, inst: Inst, dropped: Option<SourceLoc>) -> String {
     use InstructionData::*;
     let dfg = &func.dfg;
     let data = &dfg.insts[inst];
@@ -256,7 +285,8 @@ fn meaning_of_inst(func: &Function, inst: Inst) -> String {
     let handlers = handlers.map(|table| dfg.exception_tables[table].display(pool).to_string());
     let results = typed(func, dfg.inst_results(inst));
     let args: Vec<_> = (dfg.inst_values(inst).map(|arg| dfg.resolve_aliases(arg))).collect();
-    let (srcloc, tags) = (func.srcloc(inst), func.debug_tags.get(inst));
+    let srcloc = Some(func.srcloc(inst)).filter(|&at| !at.is_default() && Some(at) != dropped);
+    let tags = func.debug_tags.get(inst);
     let stack_map = dfg.user_stack_map_entries(inst);
     let rest = (args, edges, handlers, srcloc, tags, stack_map);
     format!("{results:?} = {} {fields} {rest:?}", data.opcode())
