@@ -2,6 +2,7 @@
 
 mod coverage;
 mod fuzzer;
+mod printing;
 mod sabotage;
 
 use fuzzer::campaign::{self, Tally};

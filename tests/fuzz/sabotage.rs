@@ -1,16 +1,19 @@
 //! The fuzzer notices each kind of damage, when it is done on purpose.
 
 use crate::fuzzer::case::{Case, Entry, instructions};
-use crate::fuzzer::check::{Fault, compare, verify};
+use crate::fuzzer::check::{Fault, compare, optimize, verify};
 use crate::fuzzer::generate::Marked;
 use crate::fuzzer::outcome::Aspect;
+use crate::fuzzer::promises;
 use crate::fuzzer::shrink::shrink;
-use clif_gvn::Goal;
+use crate::fuzzer::targets::{TARGETS, enable_licm};
+use clif_gvn::{Goal, Gvn};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{
-    Endianness, Function, Inst, InstBuilder, InstructionData, MemFlagsData, Opcode, SourceLoc,
-    TrapCode,
+    Endianness, ExternalName, Function, Inst, InstBuilder, InstructionData, LibCall, MemFlagsData,
+    Opcode, SourceLoc, TrapCode,
 };
+use cranelift_codegen::settings::Flags;
 
 /// Damages one instruction, if it is of the right kind.
 type Damage = fn(&mut Function, Inst);
@@ -153,6 +156,80 @@ fn a_spectre_guard_that_trusts_the_branch_before_it() {
             func.replace(inst).bor(allowed, allowed);
         }
     });
+}
+
+#[test]
+fn a_spectre_guard_that_trusts_a_branch_far_before_it() {
+    first_caught(Aspect::Speculation, |func, inst| {
+        let dfg = &func.dfg;
+        let is_hidden = |condition| {
+            let source = dfg.value_def(condition).inst();
+            source.is_none_or(|source| opcode(func, source) == Opcode::Load)
+        };
+        if let (Opcode::SelectSpectreGuard, &[condition, allowed, _]) =
+            (opcode(func, inst), dfg.inst_args(inst))
+            && is_hidden(condition)
+        {
+            func.replace(inst).bor(allowed, allowed);
+        }
+    });
+}
+
+#[test]
+fn a_lost_fence() {
+    first_caught(Aspect::Calls, |func, inst| {
+        if opcode(func, inst) == Opcode::Fence {
+            func.layout.remove_inst(inst);
+        }
+    });
+}
+
+#[test]
+fn a_memmove_that_becomes_a_memcpy() {
+    first_caught(Aspect::End, |func, _| {
+        for callee in func.dfg.ext_funcs.values_mut() {
+            if callee.name == ExternalName::LibCall(LibCall::Memmove) {
+                callee.name = ExternalName::LibCall(LibCall::Memcpy);
+            }
+        }
+    });
+}
+
+#[test]
+fn slots_that_share_their_storage_while_both_are_live() {
+    first_caught(Aspect::End, |func, inst| {
+        let slots = func.sized_stack_slots.clone();
+        if let InstructionData::StackAddr { stack_slot, .. } = &mut func.dfg.insts[inst] {
+            let twin = slots.iter().find(|(_, data)| **data == slots[*stack_slot]);
+            *stack_slot = twin.unwrap().0;
+        }
+    });
+}
+
+#[test]
+fn another_nan() {
+    let mut cases = (0..3000).map(|seed| case(seed, Goal::Speed));
+    let swap_operands: Damage = |func, inst| {
+        if matches!(opcode(func, inst), Opcode::Fadd | Opcode::Fmul) {
+            func.dfg.inst_args_mut(inst).reverse();
+        }
+    };
+    assert!(cases.any(|case| fault(&case, swap_operands).is_some()));
+}
+
+#[test]
+fn a_flag_that_is_ignored() {
+    let variants = &TARGETS[0].variants;
+    let forbids = |flags: &&Flags| !enable_licm(flags) || !flags.enable_alias_analysis();
+    for flags in variants.iter().map(|isa| isa.flags()).filter(forbids) {
+        let is_caught = |seed| {
+            let case = Case::with_entry(seed, Entry::Prepare(variants[0].clone()));
+            let mut gvn = Gvn::default();
+            let optimized = optimize(&case, &mut gvn).unwrap();
+            promises::check(flags, &case.func, &optimized, gvn.stats()).is_err()
+        };
+        assert!((0..200).any(is_caught), "{flags}");
+    }
 }
 
 #[test]

@@ -65,6 +65,7 @@ impl Case {
         }
         let theme = match seed % FULL_TABLE_PERIOD {
             2 => Theme::FullFlagTable,
+            _ if seed % 3 == 1 => Theme::Arithmetic,
             _ => Theme::Any,
         };
         let target = &TARGETS[Rng::with_seed(!seed).usize(..TARGETS.len())];
@@ -75,8 +76,9 @@ impl Case {
     pub fn for_target(seed: u64, target: &Target, theme: Theme, compiles: bool) -> Self {
         let mut rng = Rng::with_seed(seed);
         let mut variants = target.variants.to_vec();
-        // Cranelift's own canonicalization needs what these themes deny it.
-        variants.retain(|isa| theme == Theme::Any || !isa.flags().enable_nan_canonicalization());
+        // Cranelift's canonicalization adds flags, and knows only the common types.
+        let may_canonicalize = matches!(theme, Theme::Any | Theme::Arithmetic);
+        variants.retain(|isa| may_canonicalize || !isa.flags().enable_nan_canonicalization());
         let entry = match rng.u8(..8) {
             0..3 => Entry::Run(Endianness::Little),
             3 => Entry::Run(Endianness::Big),

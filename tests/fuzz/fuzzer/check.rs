@@ -9,7 +9,9 @@ use clif_gvn::{Goal, Gvn, Stats};
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;
 use cranelift_codegen::{CodegenResult, Context, verify_function};
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::cell::Cell;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
 
 /// How many instructions the original may run.
 pub const STEPS: u32 = 1000;
@@ -17,6 +19,11 @@ pub const STEPS: u32 = 1000;
 const OPTIMIZED_STEPS: u32 = 6 * STEPS;
 /// In how many ways the original is mispredicted, to show that it is safe.
 const MISPREDICTIONS: u64 = 64;
+
+thread_local! {
+    static IS_CATCHING: Cell<bool> = const { Cell::new(false) };
+    static PANIC_SITE: Cell<Option<String>> = const { Cell::new(None) };
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fault {
@@ -112,11 +119,30 @@ pub fn check(case: &Case, gvn: &mut Gvn) -> Result<Runs, Failure> {
     .inspect_err(|_| *gvn = Gvn::default())
 }
 
+/// Keeps quiet about the panics that [`catch_panic`] turns into failures. Stock back
+/// ends raise many, on what they cannot lower.
+fn silence_caught_panics() {
+    static SILENCED: Once = Once::new();
+    SILENCED.call_once(|| {
+        let report = panic::take_hook();
+        panic::set_hook(Box::new(move |info| match IS_CATCHING.get() {
+            true => PANIC_SITE.set(info.location().map(ToString::to_string)),
+            false => report(info),
+        }));
+    });
+}
+
 pub fn catch_panic<T>(body: impl FnOnce() -> Result<T, Failure>) -> Result<T, Failure> {
-    catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|payload| {
+    silence_caught_panics();
+    let was_catching = IS_CATCHING.replace(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(body));
+    IS_CATCHING.set(was_catching);
+    outcome.unwrap_or_else(|payload| {
         let message = payload.downcast_ref::<String>().map(String::as_str);
         let message = message.or(payload.downcast_ref::<&str>().copied());
-        Err(Failure::new(Fault::Panic, message.unwrap_or("no message")))
+        let site = PANIC_SITE.take().unwrap_or_default();
+        let detail = format!("{site}: {}", message.unwrap_or("no message"));
+        Err(Failure::new(Fault::Panic, detail))
     })
 }
 

@@ -5,7 +5,7 @@ use super::check::{Failure, Fault};
 use super::targets::enable_licm;
 use clif_gvn::{Rewrite, Stats};
 use cranelift_codegen::Context;
-use cranelift_codegen::ir::{Function, Inst};
+use cranelift_codegen::ir::{Block, Function, Inst, Opcode, Type, Value};
 use cranelift_codegen::settings::Flags;
 
 /// The rewrites that rest on knowing what memory holds.
@@ -41,8 +41,8 @@ pub fn check(flags: &Flags, old: &Function, new: &Function, stats: &Stats) -> Re
 }
 
 /// The instructions of `new` that stand before a loop, and stood in it in `old`.
-/// A copy is known by its source location. Constants stand nowhere.
-pub fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
+/// A copy is known by its source location, or else by its operands. Constants stand nowhere.
+fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
     let [before, after] = [old, new].map(|func| {
         let mut ctx = Context::for_function(func.clone());
         ctx.flowgraph();
@@ -52,24 +52,41 @@ pub fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
     let originals = instructions(old);
     let is_lifted = |&inst: &Inst| {
         let (block, location) = (new.layout.inst_block(inst).unwrap(), new.srcloc(inst));
-        let is_source = |&&o: &&Inst| match location.is_default() {
-            true => o == inst,
-            false => old.srcloc(o) == location,
+        let is_source = |&other: &Inst| match location.is_default() {
+            false => old.srcloc(other) == location,
+            true if old.layout.inst_block(inst).is_some() => other == inst,
+            true => spelling(old, other) == spelling(new, inst),
         };
-        let source = originals.iter().find(is_source);
-        let home = source.and_then(|&source| old.layout.inst_block(source));
-        let Some(home) = home.filter(|&home| home != block) else {
+        let sources = originals.iter().copied().filter(is_source);
+        let homes: Vec<Block> = sources.filter_map(|i| old.layout.inst_block(i)).collect();
+        if homes.is_empty() || homes.contains(&block) {
             return false;
-        };
+        }
         after.loop_analysis.loops().any(|now| {
             let header = after.loop_analysis.loop_header(now);
             let then = before.loop_analysis.is_loop_header(header);
-            then.is_some_and(|then| before.loop_analysis.is_in_loop(home, then))
-                && block != header
+            then.is_some_and(|then| {
+                homes
+                    .iter()
+                    .all(|&home| before.loop_analysis.is_in_loop(home, then))
+            }) && block != header
                 && after.domtree.block_dominates(block, header)
         })
     };
     let mut insts = instructions(new);
     insts.retain(|inst| !new.dfg.inst_args(*inst).is_empty() && is_lifted(inst));
     insts
+}
+
+fn spelling(func: &Function, inst: Inst) -> (Opcode, Type, Vec<Value>) {
+    let dfg = &func.dfg;
+    let args = dfg
+        .inst_args(inst)
+        .iter()
+        .map(|&arg| dfg.resolve_aliases(arg));
+    (
+        dfg.insts[inst].opcode(),
+        dfg.ctrl_typevar(inst),
+        args.collect(),
+    )
 }

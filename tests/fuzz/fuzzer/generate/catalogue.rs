@@ -8,7 +8,7 @@ use super::super::world::Area;
 use super::dice::Dice;
 use super::places::{Base, Place};
 use super::{Dialect, Generator};
-use cranelift_codegen::ir::types::{I8, I16, I32, I32X4, I64, I64X2};
+use cranelift_codegen::ir::types::{F32, F64, I8, I16, I32, I32X4, I64, I64X2};
 use cranelift_codegen::ir::{
     DynamicStackSlotData, DynamicTypeData, Endianness, GlobalValueData, InstBuilder, MemFlagsData,
     Opcode, StackSlotKind, Type, Value,
@@ -208,9 +208,18 @@ impl Generator<'_> {
         }
     }
 
-    /// The bytes of `value` as one or two integers, by way of memory.
+    /// The bytes of `value` as one or two integers, by way of memory. A lane may be
+    /// observed on the way.
     pub(super) fn bytes_of(&mut self, value: Value) -> Vec<Value> {
         let place = self.park(value);
+        let lane = place.ty.lane_type();
+        if place.ty.is_vector()
+            && self.form_of(Opcode::Load, lane).is_some()
+            && self.dice.percent(50)
+        {
+            let index = self.dice.detail_below(place.ty.lane_count() as usize) as u8;
+            self.read(Place::field(place.base, index * lane.bytes() as u8, lane));
+        }
         let ty = [I64, I32, I16]
             .into_iter()
             .find(|ty| ty.bytes() <= place.ty.bytes());
@@ -223,10 +232,11 @@ impl Generator<'_> {
 
     /// Stores a value of any type, and loads one of its lanes or some other part.
     pub(super) fn part_of_stored_value(&mut self) {
-        let ty = self.dice.one_of(&TYPES);
+        let any = self.dice.one_of(&TYPES);
+        let ty = self.dice.one_of(&[any, any, any, F32, F64]);
         let part = self
             .dice
-            .one_of(&[ty.lane_type(), ty.lane_type(), I8, I32, I64]);
+            .one_of(&[ty.lane_type(), ty.lane_type(), I8, I32, I64, F32]);
         let has = |ty| self.form_of(Opcode::Load, ty).is_some();
         if !has(ty) || !has(part) || part.bytes() > ty.bytes() {
             return;

@@ -195,21 +195,23 @@ impl Generator<'_> {
             flags = flags.and("aligned");
         }
         let (x, y) = (self.operand(place.ty), self.operand(place.ty));
-        let op = self.dice.detail(AtomicRmwOp::all());
-        let ins = self.pos.ins();
-        let value = match self.dice.below(5) {
-            0 => ins.atomic_load(place.ty, flags, pointer),
-            1 => ins.atomic_rmw(place.ty, flags, op, pointer, x),
-            2 => ins.atomic_cas(flags, pointer, x, y),
-            3 => {
-                ins.atomic_store(flags, x, pointer);
-                return;
-            }
-            _ => {
-                ins.fence();
-                return;
-            }
-        };
-        self.observe(value);
+        let (op, kind) = (self.dice.detail(AtomicRmwOp::all()), self.dice.below(5));
+        for _ in 0..self.dice.one_of(&[1, 1, 2]) {
+            let ins = self.pos.ins();
+            let value = match kind {
+                0 => ins.atomic_load(place.ty, flags, pointer),
+                1 => ins.atomic_rmw(place.ty, flags, op, pointer, x),
+                2 => ins.atomic_cas(flags, pointer, x, y),
+                3 => {
+                    ins.atomic_store(flags, x, pointer);
+                    continue;
+                }
+                _ => {
+                    ins.fence();
+                    continue;
+                }
+            };
+            self.observe(value);
+        }
     }
 }

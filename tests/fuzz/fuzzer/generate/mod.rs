@@ -73,6 +73,30 @@ pub enum Theme {
     Forms(&'static [&'static Form]),
     /// No room in its table of memory flags.
     FullFlagTable,
+    /// A few lines of arithmetic, and little else.
+    Arithmetic,
+}
+
+impl Theme {
+    /// The only statements that the function has, if it has not a mix of its own.
+    fn statements(self) -> Option<&'static [Statement]> {
+        match self {
+            Self::Any | Self::Forms(_) => None,
+            Self::FullFlagTable => Some(&[
+                |g| g.part_of_stored_value(),
+                |g| g.narrow_stores(),
+                |g| g.record_step(),
+            ]),
+            Self::Arithmetic => Some(&[
+                |g| g.arithmetic(),
+                |g| g.arithmetic(),
+                |g| g.reported_idiom(),
+                |g| g.any_form(),
+                |g| g.any_form(),
+                |g| g.part_of_stored_value(),
+            ]),
+        }
+    }
 }
 
 /// Which accesses name their alias region.
@@ -200,7 +224,14 @@ struct Generator<'f> {
 
 pub fn generate(seed: u64, dialect: Dialect, theme: Theme) -> Function {
     let mut dice = Dice::new(seed);
-    let profile = Profile::new(&mut dice, dialect);
+    let mut profile = Profile::new(&mut dice, dialect);
+    let mut size = dice.one_of(&[12, 20, 30, 40, 50, 60, 80, 140]);
+    if let Some(statements) = theme.statements() {
+        profile.statements = statements.iter().map(|&s| (s, false)).collect();
+        // Plain flags are among those that a full table should lack.
+        profile.regions = Regions::All;
+        size = size.min(20);
+    }
     let call_conv = match dialect.lowering.is_none() && dice.percent(10) {
         true => CallConv::Tail,
         false => CallConv::SystemV,
@@ -221,7 +252,7 @@ pub fn generate(seed: u64, dialect: Dialect, theme: Theme) -> Function {
     let params = types.map(|ty| func.dfg.append_block_param(entry, ty));
     let mut generator = Generator {
         pos: FuncCursor::new(&mut func).at_bottom(entry),
-        size: dice.one_of(&[12, 20, 30, 40, 50, 60, 80, 140]),
+        size,
         dice,
         dialect,
         slots: 0,
@@ -238,9 +269,14 @@ pub fn generate(seed: u64, dialect: Dialect, theme: Theme) -> Function {
             generator.observe_form(form);
         }
     } else {
-        generator.create_slots();
-        while !generator.is_full() {
-            generator.statement();
+        if theme == Theme::Any {
+            generator.create_slots();
+        }
+        // Some statements emit nothing in some dialects.
+        for _ in 0..size {
+            if !generator.is_full() {
+                generator.statement();
+            }
         }
     }
     generator.return_results();

@@ -247,11 +247,11 @@ impl Generator<'_> {
         if self.dice.percent(8) {
             return;
         }
+        let bits = self.condense(value);
         let mut checksum = self.scope.variables[CHECKSUM];
         if self.dice.percent(20) {
             checksum = self.with_constant(Opcode::Rotl, checksum, 7);
         }
-        let bits = self.condense(value);
         self.scope.variables[CHECKSUM] = self.binary(Opcode::Iadd, checksum, bits);
     }
 
