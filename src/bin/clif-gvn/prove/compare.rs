@@ -1,12 +1,12 @@
 //! Holds the second version to what the first shows at an event.
 
 use super::machine::{Event, EventKind, Machine, Program, Stop};
-use super::memory::Memory;
+use super::memory::{Memory, Place};
 use super::path::{Effort, Path, Search};
 use super::report::{Difference, Verdict};
-use super::term::{Op, Slots, Term, Terms};
+use super::term::{Slots, Term, Terms};
 use anyhow::Result;
-use cranelift_codegen::ir::Inst;
+
 use std::collections::BTreeSet;
 
 /// The most loads that a report lists.
@@ -29,7 +29,7 @@ impl Seen {
 }
 
 pub struct Comparer<'a> {
-    programs: &'a [Program<'a>; 2],
+    pub programs: &'a [Program<'a>; 2],
     /// The arguments of both versions.
     pub args: Vec<Term>,
     public: Slots,
@@ -39,8 +39,10 @@ pub struct Comparer<'a> {
 struct Duty {
     goal: Term,
     what: String,
-    /// The first version's part in it, which may hold junk, and the second's.
+    /// The two terms that it compares.
     sides: Option<[Term; 2]>,
+    /// Whether the first is computed from junk, so that it might have been something else.
+    is_loose: bool,
     /// The address of the byte that it is about.
     address: Option<Term>,
 }
@@ -51,6 +53,7 @@ impl Duty {
             goal,
             what,
             sides: None,
+            is_loose: false,
             address: None,
         }
     }
@@ -69,6 +72,35 @@ impl<'a> Comparer<'a> {
         })
     }
 
+    /// A slot that only the first version lets others reach, and the one that stands for it in the second.
+    pub fn renamed_slot(
+        &self,
+        machines: [&Machine; 2],
+        events: [&Event; 2],
+        t: &Terms,
+    ) -> Option<[u32; 2]> {
+        let [ours, theirs] = [0, 1].map(|side| {
+            reached(
+                t,
+                machines[side],
+                events[side],
+                self.public | machines[side].exposed,
+            )
+        });
+        let settled = machines[0]
+            .swaps
+            .iter()
+            .fold(0, |all: Slots, &[_, to]| all | 1 << to);
+        let (from, to) = (ours & !theirs & !settled, theirs & !ours & !settled);
+        let slot = |&operand| Place::new(t, operand, None).slot;
+        let operands = events[0].operands.iter().zip(&events[1].operands);
+        let given = operands.filter_map(|(a, b)| Some([slot(a)?, slot(b)?]));
+        let lowest = (from != 0 && to != 0).then(|| [from, to].map(Slots::trailing_zeros));
+        given
+            .chain(lowest)
+            .find(|&[a, b]| from >> a & to >> b & 1 == 1)
+    }
+
     /// The slots that others can reach at these events, and what they see of each version.
     pub fn observe(
         &self,
@@ -78,11 +110,7 @@ impl<'a> Comparer<'a> {
     ) -> (Slots, [Seen; 2]) {
         let t = path.t;
         let exposed = self.public | machines[0].exposed | machines[1].exposed;
-        let reached = |side: usize| {
-            let given = events[side].operands.iter().chain(&machines[side].pinned);
-            let given = given.fold(exposed, |slots, &term| slots | t.origin(term).slots);
-            machines[side].memory.reachable(t, given)
-        };
+        let reached = |side: usize| reached(t, machines[side], events[side], exposed);
         // A frame dies with its function. An address that only one version gives
         // away is either a difference, or in the other one only in name.
         let slots = match events[0].kind {
@@ -114,7 +142,7 @@ impl<'a> Comparer<'a> {
         &self,
         seen: &[Seen; 2],
         slots: Slots,
-        claims: &[(Term, Inst)],
+        machines: [&Machine; 2],
         path: &mut Path,
     ) -> Result<Option<Verdict>> {
         let t = path.t;
@@ -125,20 +153,18 @@ impl<'a> Comparer<'a> {
                 "they do different things".to_owned(),
             )],
         };
-        for (bit, slot) in path.slots.iter().enumerate() {
-            let [old, new] = self
-                .programs
-                .each_ref()
-                .map(|side| side.slot_size(slot.number));
-            if slots >> bit & 1 == 1 && new < old {
-                let what = format!("{} is smaller, and others can reach it", slot.number);
+        for (slot, bit) in path.slots.iter().zip(0..) {
+            let [old, new] = machines.map(|machine| machine.slot_at(bit, path));
+            if slots >> bit & 1 == 1 && (new.0 < old.0 || new.1 < old.1) {
+                let what = format!(
+                    "{} is smaller or less aligned, and others can reach it",
+                    slot.number
+                );
                 duties.push(Duty::new(t.truth(false), what));
             }
         }
-        for &(claim, inst) in claims
-            .iter()
-            .filter(|(claim, _)| path.known(*claim) != Some(true))
-        {
+        let claims = machines[1].claims.iter();
+        for &(claim, inst) in claims.filter(|(claim, _)| path.known(*claim) != Some(true)) {
             let inst = self.programs[1].func.dfg.display_inst(inst);
             let what = format!("nothing shows that `{inst}` is safe");
             duties.push(Duty::new(claim, what));
@@ -158,6 +184,10 @@ impl<'a> Comparer<'a> {
         let pinned = first.pinned.iter().zip(&second.pinned);
         for (index, (&a, &b)) in operands.chain(pinned).enumerate() {
             let is_same_width = t.width(a) == t.width(b);
+            let is_loose = t.origin(a).uninitialised
+                && t.pieces(a, 8)
+                    .into_iter()
+                    .any(|byte| t.is_made_from_junk(byte));
             let a = if is_same_width {
                 forgive_junk(t, a, b)
             } else {
@@ -177,6 +207,7 @@ impl<'a> Comparer<'a> {
             };
             duties.push(Duty {
                 sides: Some([a, b]),
+                is_loose,
                 ..Duty::new(goal, what)
             });
         }
@@ -195,6 +226,7 @@ impl<'a> Comparer<'a> {
                 goal: t.any(&excuses),
                 what: format!("memory differs at `{}`", first.event.name),
                 sides: Some([a, b]),
+                is_loose: first.memory.is_made_from_junk(t),
                 address: Some(address),
             });
         }
@@ -204,16 +236,11 @@ impl<'a> Comparer<'a> {
     fn check(&self, duty: &Duty, seen: &[Seen; 2], path: &mut Path) -> Result<Option<Verdict>> {
         let t = path.t;
         let mut goal = duty.goal;
-        if let Op::Accessible { .. } = t.op(goal) {
-            goal = t.or(goal, lies_in_bulk_access(goal, path));
-        }
         if path.holds(goal, Effort::Memory)? {
             path.assume(duty.address.map_or(duty.goal, |_| t.truth(true)));
             return Ok(None);
         }
-        let sides = duty
-            .sides
-            .filter(|&[first, _]| t.origin(first).uninitialised);
+        let sides = duty.sides.filter(|_| duty.is_loose);
         if let Some(sides) = sides.filter(|_| !path.depends_on_junk()) {
             goal = t.implies(own_junk_is_zero(t, sides), goal);
         }
@@ -286,7 +313,7 @@ impl<'a> Comparer<'a> {
         inputs.retain(|(name, _)| name != "some address");
         let mut listed = BTreeSet::new();
         let loads = path
-            .accesses
+            .accesses()
             .iter()
             .filter(|access| access.place.slot.is_none());
         let loads = loads.filter_map(|access| Some(vec![access.place.address(t), access.value?]));
@@ -296,6 +323,12 @@ impl<'a> Comparer<'a> {
         inputs.extend(loads.map(|load| (format!("load of {} bits", t.width(load[1])), load)));
         inputs
     }
+}
+
+fn reached(t: &Terms, machine: &Machine, event: &Event, exposed: Slots) -> Slots {
+    let given = event.operands.iter().chain(&machine.pinned);
+    let given = given.fold(exposed, |slots, &term| slots | t.origin(term).slots);
+    machine.memory.reachable(t, given)
 }
 
 /// `first`, with each byte that is junk taken from `second`.
@@ -314,16 +347,4 @@ fn own_junk_is_zero(t: &Terms, sides: [Term; 2]) -> Term {
     let own: BTreeSet<Term> = first.difference(&second).copied().collect();
     let junk = own.into_iter().filter(|&term| t.is_junk(term));
     t.all(&junk.map(|byte| t.is_zero(byte)).collect::<Vec<_>>())
-}
-
-/// Whether the range of an `Accessible` lies in a copy or a fill of the first version.
-fn lies_in_bulk_access(claim: Term, path: &Path) -> Term {
-    let (t, args) = (path.t, path.t.args(claim));
-    let is_read = t.op(claim) == Op::Accessible { write: false };
-    let bulk = path.accesses.iter().filter(|access| {
-        (is_read || access.write) && t.value(access.length).is_none_or(|length| length > 16)
-    });
-    let holders =
-        bulk.map(|bulk| t.within((args[0], args[1]), (bulk.place.address(t), bulk.length)));
-    t.any(&holders.collect::<Vec<_>>())
 }

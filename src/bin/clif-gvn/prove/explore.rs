@@ -4,10 +4,10 @@ use super::compare::{Comparer, Seen};
 use super::machine::{
     Allowance, Choice, Event, EventKind, Machine, Program, Reply, Role, Stop, World,
 };
-use super::path::{Effort, Mark, Path};
+use super::path::{Effort, Mark, Path, is_access};
 use super::report::Verdict;
 use super::smt::Solver;
-use super::term::{Op, Term, Terms};
+use super::term::{Term, Terms};
 use anyhow::Result;
 use cranelift_codegen::ir::Function;
 
@@ -92,7 +92,7 @@ pub fn prove(
             was_cut: false,
             has_compared: false,
         };
-        let verdict = explorer.run(&programs)?;
+        let verdict = explorer.run()?;
         steps = explorer.allowance.steps;
         // A bound that no path ends within is raised, past the one that was asked for.
         let is_too_low = explorer.was_cut && !explorer.has_compared && explorer.forks.is_empty();
@@ -118,20 +118,23 @@ fn give_up(stop: &Stop) -> Verdict {
 }
 
 impl<'a> Explorer<'a, '_> {
-    fn run(&mut self, [before, after]: &'a [Program<'a>; 2]) -> Result<Verdict> {
+    /// Both versions at their entries, with `swaps` among the slots of the first.
+    fn start(&mut self, swaps: Vec<[u32; 2]>) -> Result<State<'a>, Stop> {
+        let ([before, after], args) = (self.comparer.programs, &self.comparer.args);
+        self.path.forget_accesses();
+        Ok(State {
+            before: Machine::new(before, args, swaps, self.path)?,
+            after: Machine::new(after, args, Vec::new(), self.path)?,
+            events: 0,
+            reads: Vec::new(),
+        })
+    }
+
+    fn run(&mut self) -> Result<Verdict> {
         self.path.back_to(Mark::default());
-        let args = &self.comparer.args;
-        let state = match (
-            Machine::new(before, args, self.path),
-            Machine::new(after, args, self.path),
-        ) {
-            (Ok(before), Ok(after)) => State {
-                before,
-                after,
-                events: 0,
-                reads: Vec::new(),
-            },
-            (Err(stop), _) | (_, Err(stop)) => return Ok(give_up(&stop)),
+        let state = match self.start(Vec::new()) {
+            Ok(state) => state,
+            Err(stop) => return Ok(give_up(&stop)),
         };
         self.postpone(state, Vec::new());
         while let Some(mut fork) = self.forks.pop() {
@@ -229,8 +232,7 @@ impl<'a> Explorer<'a, '_> {
         let mut answer = self.path.known(simple);
         for effort in [Effort::Values, Effort::Memory, Effort::Path] {
             for holds in [true, false] {
-                let is_worth_asking = !is_access(t, atom) || most > Effort::Values;
-                if answer.is_none() && effort <= most && is_worth_asking {
+                if answer.is_none() && effort <= most {
                     let goal = t.xor(simple, t.truth(!holds));
                     answer = self.path.holds(goal, effort)?.then_some(holds);
                 }
@@ -266,6 +268,18 @@ impl<'a> Explorer<'a, '_> {
     fn meet(&mut self, state: &mut State<'a>, first: &Event, second: &Event) -> Result<Progress> {
         let t = self.path.t;
         let machines = [&state.before, &state.after];
+        // Where a slot lies is not part of the meaning. So the first version may
+        // run this path again with its slots where the second has them.
+        if let Some(pair) = self.comparer.renamed_slot(machines, [first, second], t) {
+            let swaps = [&state.before.swaps[..], &[pair]].concat();
+            return Ok(match self.start(swaps) {
+                Ok(start) => {
+                    *state = start;
+                    Progress::Continue
+                }
+                Err(stop) => Progress::Verdict(give_up(&stop)),
+            });
+        }
         let (slots, seen) = self.comparer.observe(machines, [first, second], self.path);
 
         // A read-only call that repeats an earlier one is no event.
@@ -279,14 +293,15 @@ impl<'a> Explorer<'a, '_> {
         }
 
         self.has_compared = true;
-        let claims = std::mem::take(&mut state.after.claims);
-        if let Some(verdict) = self.comparer.compare(&seen, slots, &claims, self.path)? {
+        let machines = [&state.before, &state.after];
+        if let Some(verdict) = self.comparer.compare(&seen, slots, machines, self.path)? {
             return Ok(Progress::Verdict(verdict));
         }
         // If the events differ, it was shown that no input comes here.
         if matches!(first.kind, EventKind::Exit | EventKind::Trap) || !seen[0].is_like(&seen[1]) {
             return Ok(Progress::EndOfPath);
         }
+        state.after.claims.clear();
         state.events += 1;
         let event = state.events;
         let reply = Reply { event, slots };
@@ -299,8 +314,4 @@ impl<'a> Explorer<'a, '_> {
         }
         Ok(Progress::Continue)
     }
-}
-
-fn is_access(t: &Terms, atom: Term) -> bool {
-    matches!(t.op(atom), Op::Accessible { .. })
 }

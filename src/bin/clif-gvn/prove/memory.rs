@@ -234,6 +234,19 @@ impl Memory {
         layer(t, self.shared, &self.writes)
     }
 
+    /// Whether it depends on junk in ways that [`Memory::forgive_junk`] does not see.
+    pub fn is_made_from_junk(&self, t: &Terms) -> bool {
+        self.writes.iter().any(|write| match t.op(write.term) {
+            Op::Run => {
+                t.origin(write.place.base).uninitialised
+                    || t.bytes_of(write.term)
+                        .iter()
+                        .any(|&(_, byte)| t.is_made_from_junk(byte))
+            }
+            _ => t.origin(write.term).uninitialised,
+        })
+    }
+
     /// Where this memory holds junk, `other` may hold anything. Makes the two agree
     /// there, and gives those addresses of junk that `other` has no run for.
     pub fn forgive_junk(&mut self, t: &Terms, other: &mut Self) -> Vec<Term> {

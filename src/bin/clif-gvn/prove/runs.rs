@@ -153,7 +153,7 @@ impl Run<'_> {
             Ok(program) => program,
             Err(stop) => return not_encoded(stop),
         };
-        let mut machine = match Machine::new(&program, args, path) {
+        let mut machine = match Machine::new(&program, args, Vec::new(), path) {
             Ok(machine) => machine,
             Err(stop) => return not_encoded(stop),
         };

@@ -178,7 +178,7 @@ impl Machine<'_> {
         check_address_width(t.width(address), path)?;
         if let Some(bit) = place.slot {
             let slot = &path.slots[bit as usize];
-            let size = t.like(address, self.program.slot_size(slot.number).into());
+            let size = t.like(address, self.slot_at(bit, path).0.into());
             self.rely_on(
                 t.within((address, length), (slot.address, size)),
                 inst,
@@ -205,7 +205,7 @@ impl Machine<'_> {
 
     fn record(&self, access: Access, path: &mut Path) {
         if self.program.role == Role::Before {
-            path.accesses.push(access);
+            path.record(access);
         }
     }
 
@@ -231,7 +231,7 @@ impl Machine<'_> {
         }
         access.is_promised = true;
         let mut facts = vec![t.ule(t.like(value, least), value)];
-        for earlier in path.accesses.iter().filter(|earlier| earlier.is_promised) {
+        for earlier in path.accesses().iter().filter(|earlier| earlier.is_promised) {
             if let Some(old) = earlier.value.filter(|_| earlier.length == access.length) {
                 let is_same = t.eq(earlier.place.address(t), access.place.address(t));
                 facts.push(t.implies(is_same, t.ule(old, value)));

@@ -69,6 +69,8 @@ pub struct Machine<'a> {
     reply: Option<Reply>,
     /// How many events have let others write.
     barriers: u32,
+    /// The pairs of slots that have changed addresses, in order.
+    pub swaps: Vec<[u32; 2]>,
 }
 
 /// The limits of a run.
@@ -78,7 +80,12 @@ pub struct Allowance {
 }
 
 impl<'a> Machine<'a> {
-    pub fn new(program: &'a Program<'a>, args: &[Term], path: &mut Path) -> Result<Self, Stop> {
+    pub fn new(
+        program: &'a Program<'a>,
+        args: &[Term],
+        swaps: Vec<[u32; 2]>,
+        path: &mut Path,
+    ) -> Result<Self, Stop> {
         let func = program.func;
         let mut machine = Self {
             program,
@@ -92,6 +99,7 @@ impl<'a> Machine<'a> {
             claims: Vec::new(),
             reply: None,
             barriers: 0,
+            swaps,
         };
         machine.speculate(None, path);
         let entry = func.layout.entry_block().ok_or(Stop::Excluded)?;
@@ -172,7 +180,8 @@ impl<'a> Machine<'a> {
                 _,
             ) => {
                 let bit = self.program.slot_bit(stack_slot, ty.bits(), path)?;
-                t.offset(path.slots[bit].address, i64::from(offset) as u64)
+                let bit = self.swaps.iter().fold(bit as u32, swap);
+                t.offset(path.slots[bit as usize].address, i64::from(offset) as u64)
             }
             (InstructionData::FuncAddr { func_ref, .. }, _) => {
                 named(&self.program.callee_name(func_ref))
@@ -221,6 +230,13 @@ impl<'a> Machine<'a> {
     pub fn pinned(&self, width: u32, path: &Path) -> Term {
         let name = || format!("pinned register {}", self.barriers);
         (self.pinned).unwrap_or_else(|| path.t.unknown(&name(), width, &[]))
+    }
+
+    /// The size and the alignment of the slot that has the address of `bit`.
+    pub fn slot_at(&self, bit: u32, path: &Path) -> (u32, u8) {
+        let number = path.slots[self.swaps.iter().rfold(bit, swap) as usize].number;
+        let slot = self.program.func.sized_stack_slots.get(number);
+        slot.map_or((0, 0), |slot| (slot.size, slot.align_shift))
     }
 
     fn result_type(&self, inst: Inst) -> Result<Type, Stop> {
@@ -345,6 +361,14 @@ impl<'a> Machine<'a> {
             (_, Role::After) => self.claims.push((condition, inst)),
         }
         Ok(())
+    }
+}
+
+fn swap(bit: u32, &[a, b]: &[u32; 2]) -> u32 {
+    if bit == a || bit == b {
+        bit ^ a ^ b
+    } else {
+        bit
     }
 }
 

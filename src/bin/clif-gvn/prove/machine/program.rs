@@ -77,13 +77,6 @@ impl<'a> Program<'a> {
         name.display(Some(&self.func.params)).to_string()
     }
 
-    pub fn slot_size(&self, number: StackSlot) -> u32 {
-        self.func
-            .sized_stack_slots
-            .get(number)
-            .map_or(0, |slot| slot.size)
-    }
-
     /// The slot's place in [`Path::slots`].
     pub(super) fn slot_bit(
         &self,

@@ -5,7 +5,7 @@
 use super::Operation;
 use crate::prove::term::{FloatOp, Op, Term, Terms, ones};
 use cranelift_codegen::ir::condcodes::{CondCode, FloatCC};
-use cranelift_codegen::ir::{Opcode, TrapCode};
+use cranelift_codegen::ir::{Opcode, TrapCode, types};
 
 /// The widths of the fields of a float.
 #[derive(Clone, Copy)]
@@ -45,6 +45,10 @@ impl Operation<'_> {
     pub(super) fn float_lane(&self, args: &[Term]) -> Option<Term> {
         let (t, width) = (self.t, self.to.lane_bits());
         let (&x, y) = (args.first()?, *args.get(1).unwrap_or(&args[0]));
+        // No back end compiles these, and the interpreter departs from their description.
+        if self.from.lane_type().is_float() && self.to == types::I128 {
+            return None;
+        }
         let op = match self.opcode() {
             Opcode::Fneg => return Some(t.concat(&[magnitude(t, x), t.not(t.sign(x))])),
             Opcode::Fabs => return Some(t.resize(magnitude(t, x), width)),

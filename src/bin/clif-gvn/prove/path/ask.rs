@@ -1,6 +1,6 @@
 //! Questions about a path, put to the solver in as small a form as will do.
 
-use super::Path;
+use super::{Path, is_access};
 use crate::prove::smt::{self, Answer, Detail};
 use crate::prove::term::{MEMORY, Op, Term};
 use anyhow::Result;
@@ -39,15 +39,38 @@ impl Path<'_> {
         {
             return Ok(known);
         }
-        let mut near = self.facts_about(goal);
-        near.push(t.not(goal));
-        let near = t.all(&near);
+        if let Op::Accessible { .. } = t.op(goal)
+            && self.holds(self.lies_in_known_range(goal), effort.min(Effort::Memory))?
+        {
+            return Ok(true);
+        } else if is_access(t, goal) && effort < Effort::Path {
+            return Ok(false);
+        }
+        // Chains of bounds are cheap in integers, so those get every fact that may be a link.
+        let linked = self.refutation(goal, true);
+        if smt::suits_integers(t, linked) && self.is_impossible(linked, Detail::Linear)? {
+            return Ok(true);
+        }
+        let near = self.refutation(goal, false);
         Ok(self.is_impossible(near, Detail::Values)?
             || effort >= Effort::Memory && self.is_impossible(near, Detail::Memory)?
-            || effort >= Effort::Path && {
-                let all = self.counterexample(goal, Vec::new());
-                self.is_impossible(all, Detail::Memory)?
-            })
+            || effort >= Effort::Path
+                && self.is_impossible(self.counterexample(goal, Vec::new()), Detail::Memory)?)
+    }
+
+    /// Whether the range of an `Accessible` lies in one that is known not to fault.
+    fn lies_in_known_range(&self, access: Term) -> Term {
+        let t = self.t;
+        let range = |term| (t.args(term)[0], t.args(term)[1]);
+        let serves = |&&fact: &&Term| {
+            t.op(fact) == t.op(access) || t.op(fact) == Op::Accessible { write: true }
+        };
+        let known = self.facts.iter().filter(serves);
+        t.any(
+            &known
+                .map(|&fact| t.within(range(access), range(fact)))
+                .collect::<Vec<_>>(),
+        )
     }
 
     /// Looks for inputs that keep the contract, take this path and break `goal`.
@@ -81,15 +104,15 @@ impl Path<'_> {
     /// The facts, `more`, and the opposite of `goal`.
     pub fn counterexample(&self, goal: Term, mut more: Vec<Term>) -> Term {
         let t = self.t;
-        let is_access = |term| matches!(t.op(term), Op::Accessible { .. });
+        let works = |term| matches!(t.op(term), Op::Accessible { .. });
         more.push(t.not(goal));
-        more.extend(self.facts.iter().filter(|&&fact| !is_access(fact)));
+        more.extend(self.facts.iter().filter(|&&fact| !works(fact)));
         // If nothing has to fault, it may be that nothing does.
         if t.cone(&more, |term| t.width(term) == 1)
             .into_iter()
-            .any(is_access)
+            .any(works)
         {
-            more.extend(self.facts.iter().filter(|&&fact| is_access(fact)));
+            more.extend(self.facts.iter().filter(|&&fact| works(fact)));
         }
         t.all(&more)
     }
@@ -148,25 +171,36 @@ impl Path<'_> {
         Some(parts)
     }
 
-    /// The facts that share a variable with `goal`, as they came and as they now read.
-    fn facts_about(&mut self, goal: Term) -> Vec<Term> {
-        let (t, own) = (self.t, self.variables(goal));
-        let is_access = |condition| matches!(t.op(t.literal(condition).0), Op::Accessible { .. });
-        let mut near = Vec::new();
-        for fact in self.facts.clone() {
-            if is_access(fact) && !is_access(goal) {
-                continue;
-            }
+    /// The opposite of `goal`, and the facts that share a variable with it, or if
+    /// `is_transitive` with one another. Each is there as it came and as it now reads.
+    fn refutation(&mut self, goal: Term, is_transitive: bool) -> Term {
+        let t = self.t;
+        let mut others = Vec::new();
+        for fact in self
+            .facts
+            .clone()
+            .into_iter()
+            .filter(|&fact| !is_access(t, fact))
+        {
             let (atom, holds) = t.literal(fact);
             let args: Vec<Term> = t.args(atom).iter().map(|&arg| self.simplify(arg)).collect();
             let simple = t.xor(t.build(t.op(atom), 1, &args), t.truth(!holds));
-            for fact in [fact, simple] {
-                if t.value(fact).is_some() || !self.variables(fact).is_disjoint(&own) {
-                    near.push(fact);
-                }
-            }
+            others.extend([fact, simple].map(|fact| (fact, self.variables(fact))));
         }
-        near
+        let (mut near, mut reached) = (vec![t.not(goal)], (*self.variables(goal)).clone());
+        // A goal with no variable can only hold because no input takes the path.
+        let takes_all = is_transitive && reached.is_empty();
+        loop {
+            let is_near = |(_, own): &mut (Term, Rc<FxHashSet<Term>>)| {
+                takes_all || own.is_empty() || !own.is_disjoint(&reached)
+            };
+            let found: Vec<_> = others.extract_if(.., is_near).collect();
+            near.extend(found.iter().map(|(fact, _)| fact));
+            if found.is_empty() || !is_transitive {
+                return t.all(&near);
+            }
+            reached.extend(found.iter().flat_map(|(_, own)| own.iter()));
+        }
     }
 
     /// The unknowns and the loaded bytes that `term` is computed from.
@@ -184,17 +218,12 @@ impl Path<'_> {
         if let Some(value) = self.t.value(formula) {
             return Ok(value == 0);
         }
-        if let Some(answer) = self.answers.get(&(formula, detail)) {
-            return Ok(*answer == Answer::Impossible);
+        if let Some(&answer) = self.answers.get(&(formula, detail)) {
+            return Ok(answer);
         }
         let script = smt::write(self.t, formula, &[], detail);
-        let answer = self.solver.check(&script, ATTEMPT_SHARE)?;
-        let is_impossible = answer == Answer::Impossible;
-        for other in [Detail::Values, Detail::Memory, Detail::Exact] {
-            if other == detail || other > detail && script.is_exact {
-                self.answers.insert((formula, other), answer.clone());
-            }
-        }
+        let is_impossible = self.solver.check(&script, ATTEMPT_SHARE)? == Answer::Impossible;
+        self.answers.insert((formula, detail), is_impossible);
         Ok(is_impossible)
     }
 }

@@ -38,8 +38,8 @@ impl Path<'_> {
         let mut conditions = self.frame_layout();
         let (t, entry) = (self.t, Memory::new(self.t).term(self.t));
         let range = |access: &Access| (access.place.address(t), access.length);
-        for a in &self.accesses {
-            for b in &self.accesses {
+        for a in self.accesses() {
+            for b in self.accesses() {
                 let must_differ = a.readonly || a.place.is_in_other_region(&b.place);
                 if b.write && must_differ {
                     conditions.push(t.disjoint(range(a), range(b)));

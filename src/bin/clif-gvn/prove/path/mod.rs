@@ -6,7 +6,7 @@ mod contract;
 pub use ask::{Effort, Search};
 pub use contract::{Access, Slot};
 
-use super::smt::{Answer, Detail, Solver};
+use super::smt::{Detail, Solver};
 use super::term::{Op, Term, Terms};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
@@ -23,7 +23,9 @@ pub struct Path<'a> {
     /// The ranges that are known not to fault.
     accessible: Vec<Range>,
     /// The accesses of the first version.
-    pub accesses: Vec<Access>,
+    accesses: Vec<Access>,
+    /// How many of them belong to a run that was started again.
+    stale_accesses: usize,
     /// The slots that either version has used on any path, by their bits.
     pub slots: Vec<Slot>,
     /// The width of an address, once one has been used.
@@ -31,7 +33,13 @@ pub struct Path<'a> {
     /// Results of [`Path::simplify`] under the present facts.
     simplified: FxHashMap<Term, Term>,
     variables: FxHashMap<Term, Rc<FxHashSet<Term>>>,
-    answers: FxHashMap<(Term, Detail), Answer>,
+    /// Whether each formula was shown to have no model.
+    answers: FxHashMap<(Term, Detail), bool>,
+}
+
+/// Whether `condition` says that an access faults, or that it does not.
+pub fn is_access(t: &Terms, condition: Term) -> bool {
+    matches!(t.op(t.literal(condition).0), Op::Accessible { .. })
 }
 
 /// Bytes at a constant offset from a base.
@@ -50,6 +58,7 @@ pub struct Mark {
     trail: usize,
     accessible: usize,
     accesses: usize,
+    stale_accesses: usize,
 }
 
 impl<'a> Path<'a> {
@@ -62,6 +71,7 @@ impl<'a> Path<'a> {
             trail: Vec::new(),
             accessible: Vec::new(),
             accesses: Vec::new(),
+            stale_accesses: 0,
             slots: Vec::new(),
             address_width: None,
             simplified: FxHashMap::default(),
@@ -76,6 +86,7 @@ impl<'a> Path<'a> {
             trail: self.trail.len(),
             accessible: self.accessible.len(),
             accesses: self.accesses.len(),
+            stale_accesses: self.stale_accesses,
         }
     }
 
@@ -83,10 +94,24 @@ impl<'a> Path<'a> {
         self.facts.truncate(mark.facts);
         self.accessible.truncate(mark.accessible);
         self.accesses.truncate(mark.accesses);
+        self.stale_accesses = mark.stale_accesses;
         for term in self.trail.drain(mark.trail..) {
             self.equals.remove(&term);
         }
         self.simplified.clear();
+    }
+
+    pub fn accesses(&self) -> &[Access] {
+        &self.accesses[self.stale_accesses..]
+    }
+
+    pub fn record(&mut self, access: Access) {
+        self.accesses.push(access);
+    }
+
+    /// Makes ready for another run along the same path.
+    pub fn forget_accesses(&mut self) {
+        self.stale_accesses = self.accesses.len();
     }
 
     pub fn assume(&mut self, condition: Term) {

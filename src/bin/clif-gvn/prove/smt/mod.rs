@@ -1,13 +1,16 @@
 //! The solver's process, and what it may spend.
 
+mod integers;
 mod script;
 
-use script::Script;
+pub use integers::suits as suits_integers;
 pub use script::{Detail, write};
+use script::{Script, Theory};
 
 use crate::pass::lock;
 use anyhow::{Context as _, Result, anyhow, bail};
 use easy_smt::{Context, ContextBuilder, SExpr};
+use rustc_hash::FxHashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
@@ -54,12 +57,13 @@ pub struct Solver {
     program: PathBuf,
     context: Context,
     sent: usize,
-    /// Whether it has been asked anything about the present function.
-    is_warm: bool,
+
     /// The resource units that are left for the present function.
     budget: u64,
     /// The solver's own count of units, when it last answered.
     spent: u64,
+    /// The answers for the present function. Loops and like branches repeat questions.
+    answers: FxHashMap<String, Answer>,
 }
 
 impl Solver {
@@ -77,9 +81,10 @@ impl Solver {
             program: program.to_owned(),
             context,
             sent: 0,
-            is_warm: false,
+
             budget: 0,
             spent: 0,
+            answers: FxHashMap::default(),
         })
     }
 
@@ -88,23 +93,33 @@ impl Solver {
         if self.sent > BYTES_PER_PROCESS {
             *self = Self::start(&self.program)?;
         }
-        (self.is_warm, self.budget) = (false, budget);
+        self.budget = budget;
+        self.answers.clear();
         Ok(())
     }
 
     /// Asks whether `script` has a model, for at most one part in `share` of what is left.
     pub fn check(&mut self, script: &Script, share: u64) -> Result<Answer> {
+        match self.answers.get(&script.text) {
+            Some(Answer::OutOfBudget) if share == 1 => {}
+            Some(answer) => return Ok(answer.clone()),
+            None => {}
+        }
         let limit = (self.budget / share).min(u32::MAX.into());
         if limit == 0 {
             return Ok(Answer::OutOfBudget);
         }
-        if !std::mem::replace(&mut self.is_warm, true) {
+        if self.answers.is_empty() {
             self.exchange("(reset)(set-option :print-success false)")?;
             self.spent = 0;
         }
-        let tactic = match script.has_floats {
-            true => "(then simplify propagate-values solve-eqs fpa2bv simplify smt)",
-            false => "(then simplify propagate-values solve-eqs simplify smt)",
+        let tactic = match script.theory {
+            Theory::Bits => {
+                "(then simplify propagate-values solve-eqs simplify (using-params smt :relevancy 0))"
+            }
+            Theory::Floats => "(then simplify propagate-values solve-eqs fpa2bv simplify smt)",
+            // The newer arithmetic solver overruns its resource limit on these.
+            Theory::Integers => "(then simplify (using-params smt :arith.solver 2))",
         };
         let replies = self.exchange(&format!(
             "(push){}(set-option :rlimit {limit})(check-sat-using {tactic})\
@@ -126,6 +141,7 @@ impl Solver {
             _ => return Err(self.unexpected(&replies)),
         };
         self.exchange("(pop)")?;
+        self.answers.insert(script.text.clone(), answer.clone());
         Ok(answer)
     }
 

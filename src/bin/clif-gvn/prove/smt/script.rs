@@ -5,9 +5,14 @@ use crate::prove::term::{FloatOp, MEMORY, Op, Term, Terms, ones};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 
+/// A product with a constant is easy if it takes no more shifts than this.
+const MOST_SHIFTS: usize = 4;
+
 /// How much the solver is told. What has no model with less has none with more.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Detail {
+    /// Only what is linear in integers.
+    Linear,
     /// Each byte that is loaded is a variable of its own.
     Values,
     /// Loads see stores. Products, quotients and float arithmetic are unknown functions.
@@ -16,14 +21,21 @@ pub enum Detail {
     Exact,
 }
 
-/// Declarations and one assertion.
+#[derive(Clone, Copy)]
+pub enum Theory {
+    Bits,
+    Floats,
+    Integers,
+}
+
+/// Declarations and assertions.
 pub struct Script {
     pub text: String,
     /// The names under which a model gives the terms that were asked for.
     pub outputs: Vec<String>,
     /// Whether nothing was left out, so that a model of the script is one of the formula.
     pub is_exact: bool,
-    pub has_floats: bool,
+    pub theory: Theory,
 }
 
 struct Writer<'a> {
@@ -34,11 +46,14 @@ struct Writer<'a> {
     names: FxHashMap<Term, String>,
     functions: FxHashMap<String, usize>,
     is_exact: bool,
-    has_floats: bool,
+    theory: Theory,
 }
 
 /// Asserts `formula`, and names `wanted`.
 pub fn write(t: &Terms, formula: Term, wanted: &[Term], detail: Detail) -> Script {
+    if detail == Detail::Linear {
+        return super::integers::write(t, formula);
+    }
     let mut writer = Writer {
         t,
         detail,
@@ -46,7 +61,7 @@ pub fn write(t: &Terms, formula: Term, wanted: &[Term], detail: Detail) -> Scrip
         names: FxHashMap::default(),
         functions: FxHashMap::default(),
         is_exact: true,
-        has_floats: false,
+        theory: Theory::Bits,
     };
     let (mut body, mut depth) = (String::new(), 0);
     let mut entered = FxHashSet::default();
@@ -82,7 +97,7 @@ pub fn write(t: &Terms, formula: Term, wanted: &[Term], detail: Detail) -> Scrip
         text: format!("{declarations}(assert {body}){})", ")".repeat(depth)),
         outputs,
         is_exact: writer.is_exact,
-        has_floats: writer.has_floats,
+        theory: writer.theory,
     }
 }
 
@@ -140,15 +155,46 @@ impl Writer<'_> {
 
     /// Whether an operation costs the solver so much that it is first left unknown.
     fn is_hard(&self, op: Op, args: &[Term]) -> bool {
-        let is_cheap_factor = |factor: u128| {
-            let negated = factor.wrapping_neg() & ones(self.t.width(args[0]));
-            factor.count_ones().min(negated.count_ones()) <= 4
-        };
         match op {
-            Op::Mul => !self.t.value(args[1]).is_some_and(is_cheap_factor),
+            Op::Mul => self.shifts_of(args).is_none(),
             Op::UMulHi | Op::SMulHi | Op::UDiv | Op::SDiv | Op::URem | Op::SRem => true,
             _ => matches!(op, Op::Float(_)),
         }
+    }
+
+    /// A product with a constant as a short sum of shifts, which costs the solver far less.
+    fn shifts_of(&self, args: &[Term]) -> Option<String> {
+        let (x, width) = (self.bits(args[0]), self.t.width(args[0]));
+        let (mut rest, mut sum) = (self.t.value(args[1])?, format!("(_ bv0 {width})"));
+        for _ in 0..MOST_SHIFTS {
+            let count = rest.trailing_zeros();
+            let (op, done) = match rest >> count & 3 {
+                3 => ("bvsub", (1u128 << count).wrapping_neg()),
+                _ => ("bvadd", 1 << count),
+            };
+            sum = format!("({op} {sum} (bvshl {x} (_ bv{count} {width})))");
+            rest = rest.wrapping_sub(done) & ones(width);
+            if rest == 0 {
+                return Some(sum);
+            }
+        }
+        None
+    }
+
+    /// An unknown function in place of a hard operation, within the range of its result.
+    fn stand_in(&mut self, op: Op, args: &[Term], width: u32) -> String {
+        self.is_exact = false;
+        let result = self.apply(&format!("{op:?}"), args, width);
+        let (Op::UDiv | Op::URem, &[x, y]) = (op, args) else {
+            return result;
+        };
+        let (x, y, zero) = (self.bits(x), self.bits(y), format!("(_ bv0 {width})"));
+        let below = if op == Op::URem {
+            format!("(bvult {result} {y})")
+        } else {
+            "true".to_owned()
+        };
+        format!("(ite (or (= {y} {zero}) (and (bvule {result} {x}) {below})) {result} {zero})")
     }
 
     fn expression(&mut self, term: Term) -> String {
@@ -160,8 +206,7 @@ impl Writer<'_> {
         debug_assert_ne!(width, MEMORY);
         let is_hard = self.detail < Detail::Exact && self.is_hard(op, args);
         if is_hard || matches!(op, Op::Accessible { .. }) {
-            self.is_exact = false;
-            return self.apply(&format!("{op:?}"), args, width);
+            return self.stand_in(op, args, width);
         }
         let on_bits = |head: &str| {
             let words = args.iter().map(|&arg| format!(" {}", self.bits(arg)));
@@ -188,7 +233,7 @@ impl Writer<'_> {
             Op::Or => on_bits("bvor"),
             Op::Xor => on_bits("bvxor"),
             Op::Add => on_bits("bvadd"),
-            Op::Mul => on_bits("bvmul"),
+            Op::Mul => self.shifts_of(args).unwrap_or_else(|| on_bits("bvmul")),
             Op::UMulHi => high_half("zero_extend"),
             Op::SMulHi => high_half("sign_extend"),
             Op::UDiv => on_bits("bvudiv"),
@@ -217,7 +262,7 @@ impl Writer<'_> {
 
     /// A result that is a NaN is quiet, and otherwise an unknown function of the operands' bits.
     fn float(&mut self, op: FloatOp, args: &[Term], width: u32) -> String {
-        self.has_floats = true;
+        self.theory = Theory::Floats;
         let convert = |name: &str, width| {
             let Format { exponent, fraction } = Format::of(width);
             format!("(_ {name} {exponent} {})", fraction + 1)

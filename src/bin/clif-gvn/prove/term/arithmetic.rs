@@ -1,6 +1,6 @@
 //! Sums, products, quotients and comparisons.
 
-use super::{Op, Term, Terms, ones, signed};
+use super::{FloatOp, Op, Term, Terms, ones, signed};
 
 /// A sum of multiples of terms, and a constant.
 #[derive(Default)]
@@ -154,6 +154,17 @@ impl Terms {
             (Op::UDiv, _) if divisor.is_power_of_two() => {
                 self.shift(Op::UShr, a, self.like(a, divisor.ilog2().into()))
             }
+            (Op::SDiv, _) if signed(divisor, width).unsigned_abs().is_power_of_two() => {
+                let by = signed(divisor, width);
+                let bias = self.ite(
+                    self.sign(a),
+                    self.like(a, by.unsigned_abs() - 1),
+                    self.like(a, 0),
+                );
+                let count = self.like(a, by.trailing_zeros().into());
+                let quotient = self.shift(Op::SShr, self.add(a, bias), count);
+                self.mul(quotient, self.like(a, by.signum() as u128))
+            }
             (Op::URem, _) if divisor.is_power_of_two() => self.and(a, self.like(a, divisor - 1)),
             (Op::URem, _) => self.sub(a, self.mul(self.divide(Op::UDiv, a, b), b)),
             (Op::SRem, _) => self.sub(a, self.mul(self.divide(Op::SDiv, a, b), b)),
@@ -234,6 +245,19 @@ impl Terms {
             _ => {}
         }
         self.intern(Op::Eq, 1, &[a, self.like(a, value)])
+    }
+
+    /// An integer as a float. An extension does not change which number it is.
+    pub(super) fn convert_integer(&self, mut op: FloatOp, mut a: Term, width: u32) -> Term {
+        for narrow in [8, 16, 32, 64] {
+            let low = self.extract(a, 0, self.width(a).min(narrow));
+            if low != a && a == self.extend(false, low, self.width(a)) {
+                (op, a) = (FloatOp::FromUnsigned, low);
+            } else if op == FloatOp::FromSigned && a == self.extend(true, low, self.width(a)) {
+                a = low;
+            }
+        }
+        self.intern(Op::Float(op), width, &[a])
     }
 
     /// What `a` is the zero-extension of.

@@ -48,6 +48,11 @@ impl Terms {
         }
     }
 
+    /// Whether `byte` depends on junk without being a plain copy of it.
+    pub fn is_made_from_junk(&self, byte: Term) -> bool {
+        self.origin(byte).uninitialised && !self.is_junk(byte)
+    }
+
     /// Whether two ranges of addresses share no byte.
     pub fn disjoint(&self, (a, a_len): (Term, Term), (b, b_len): (Term, Term)) -> Term {
         let (a_first, b_first) = (

@@ -212,6 +212,9 @@ impl Terms {
             Op::Extract(low) => self.extract(args[0], low, width),
             Op::Concat => self.concat(args),
             Op::Repeat => self.repeat(args[0], width),
+            Op::Float(op @ (FloatOp::FromSigned | FloatOp::FromUnsigned)) => {
+                self.convert_integer(op, args[0], width)
+            }
             Op::Byte(offset) => self.byte(args[0], args[1], offset),
             _ => self.intern(op, width, args),
         }
