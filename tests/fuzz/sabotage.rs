@@ -176,9 +176,10 @@ fn a_spectre_guard_that_trusts_a_branch_far_before_it() {
 }
 
 #[test]
-fn a_lost_fence() {
+fn an_atomic_store_that_repeats_the_one_before_it() {
     first_caught(Aspect::Calls, |func, inst| {
-        if opcode(func, inst) == Opcode::Fence {
+        let earlier = func.layout.prev_inst(inst).map(|i| func.dfg.insts[i]);
+        if opcode(func, inst) == Opcode::AtomicStore && earlier == Some(func.dfg.insts[inst]) {
             func.layout.remove_inst(inst);
         }
     });

@@ -1,5 +1,6 @@
 //! Loads, stores and atomics, and the rules that their flags state.
 
+use super::super::case::instructions;
 use super::super::outcome::End;
 use super::super::world::Area;
 use super::arithmetic::{bitwise_or_integer, mask, signed};
@@ -120,6 +121,7 @@ impl Run<'_> {
         let claimed = self.claimed_area(flags);
         let old_bounds = self.world.bounds();
         let is_original = matches!(self.role, Role::Original);
+        let is_readonly = flags.readonly() && !self.ignores_readonly(flags);
         if flags.aligned() && !address.is_multiple_of(size as u64) {
             return Err(End::Undefined("an `aligned` access is not aligned"));
         }
@@ -134,7 +136,7 @@ impl Run<'_> {
         if claimed.map_or(needs_region, |claimed| claimed != area) {
             return Err(End::Undefined("an access leaves its region"));
         }
-        if flags.readonly() && area != Area::Constants {
+        if is_readonly && area != Area::Constants {
             return Err(End::Undefined("a `readonly` load reads writable memory"));
         }
         if writes && area == Area::Constants {
@@ -159,6 +161,19 @@ impl Run<'_> {
             }
         }
         Ok(old)
+    }
+
+    /// Whether `flags` name a writable region that the original function stores to.
+    fn ignores_readonly(&self, flags: MemFlagsData) -> bool {
+        let dfg = &self.func.dfg;
+        let stores_there = |inst| {
+            let data: &InstructionData = &dfg.insts[inst];
+            data.opcode().can_store() && data.alias_region(dfg) == flags.alias_region()
+        };
+        self.claimed_area(flags)
+            .is_some_and(|area| area != Area::Constants)
+            && (!matches!(self.role, Role::Original)
+                || instructions(self.func).into_iter().any(stores_there))
     }
 
     /// Back ends store an `i128` as two halves, and the second may be the one to fault.

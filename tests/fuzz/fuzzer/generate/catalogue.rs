@@ -232,8 +232,7 @@ impl Generator<'_> {
 
     /// Stores a value of any type, and loads one of its lanes or some other part.
     pub(super) fn part_of_stored_value(&mut self) {
-        let any = self.dice.one_of(&TYPES);
-        let ty = self.dice.one_of(&[any, any, any, F32, F64]);
+        let ty = self.dice.one_of(&TYPES);
         let part = self
             .dice
             .one_of(&[ty.lane_type(), ty.lane_type(), I8, I32, I64, F32]);
@@ -256,6 +255,14 @@ impl Generator<'_> {
         let index = self.dice.detail_below((ty.bytes() / part.bytes()) as usize);
         place.offset = (index as u32 * part.bytes()) as u8;
         self.read(place.with_type(part));
+    }
+
+    /// Stores a float, and loads its bits.
+    pub(super) fn punned_float(&mut self) {
+        let ty = self.dice.one_of(&[F32, F64]);
+        let value = self.loaded_operand(ty);
+        let place = self.park(value);
+        self.read(place.with_type(ty.as_int()));
     }
 
     /// Vectors whose size only the back end knows, in registers and in a slot.

@@ -9,7 +9,7 @@ impl Generator<'_> {
     pub(super) fn reported_idiom(&mut self) {
         let ty = self.dice.one_of(&[I8, I16, I32, I32, I32, I64, I64, I64]);
         let (x, y) = (self.integer(ty), self.operand(ty));
-        let value = match self.dice.below(12) {
+        let value = match self.dice.below(13) {
             0 | 1 => self.carry_that_decides(x, y),
             2 | 3 => self.quotient_and_remainder(x, y),
             4 => self.part_of_wide_result(x, y),
@@ -17,6 +17,7 @@ impl Generator<'_> {
             7 => self.comparison_of_results(x, y),
             8 => self.converted_to_float(x),
             9 => self.float_laws(),
+            10 => self.greater_or_less(),
             _ => self.lanes_chosen_by_comparison(),
         };
         self.observe(value);
@@ -177,6 +178,15 @@ impl Generator<'_> {
             .dice
             .detail(&[Fmul, Fmul, Fadd, Fsub, Fdiv, Fmin, Fmax, Fcopysign]);
         self.binary(opcode, x, y)
+    }
+
+    fn greater_or_less(&mut self) -> Value {
+        let ty = self.dice.one_of(&[I8, I16, I32, I64, I128, I128]);
+        let (x, y) = (self.loaded_operand(ty), self.operand(ty));
+        let cond = self.integer_condition(0);
+        let holds = self.test(cond, x, y);
+        let (x, y) = self.dice.detail(&[(x, y), (y, x)]);
+        self.pos.ins().select(holds, x, y)
     }
 
     fn lanes_chosen_by_comparison(&mut self) -> Value {

@@ -5,6 +5,7 @@
 //! and addresses often coincide. Results are added into a checksum that the
 //! function returns.
 
+mod addresses;
 mod arrays;
 mod bounds;
 mod branches;
@@ -84,6 +85,7 @@ impl Theme {
             Self::Any | Self::Forms(_) => None,
             Self::FullFlagTable => Some(&[
                 |g| g.part_of_stored_value(),
+                |g| g.punned_float(),
                 |g| g.narrow_stores(),
                 |g| g.record_step(),
             ]),
@@ -132,7 +134,7 @@ const STATEMENTS: &[(Statement, usize, bool)] = &[
     (|g| g.counter_questions(), 6, false),
     (|g| g.store_back(), 1, false),
     (|g| g.move_pointer(), 1, false),
-    (|g| g.atomic(), 1, false),
+    (|g| g.atomic(), 3, false),
     (|g| g.checked_accesses(), 3, false),
     (|g| g.call_statement(), 3, false),
     (|g| g.escape(), 1, false),

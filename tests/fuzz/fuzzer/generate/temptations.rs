@@ -5,14 +5,14 @@
 use super::super::world::Area;
 use super::Generator;
 use super::conditions::Comparison;
-use super::places::{Base, Marked, Place};
+use super::places::{Base, Marked, Place, region};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64, I128};
 use cranelift_codegen::ir::{InstBuilder, Opcode, TrapCode, Value};
 
 impl Generator<'_> {
     pub(super) fn temptation(&mut self) {
-        match self.dice.below(11) {
+        match self.dice.below(12) {
             0 => self.fact_about_this_iteration(),
             1 => self.store_before_next_iteration(),
             2 => self.overwritten_store(),
@@ -22,6 +22,7 @@ impl Generator<'_> {
             6 => self.same_load_in_every_iteration(),
             7 => self.wide_store_across_the_bound(),
             8 => self.cleared_and_restored(),
+            9 => self.readonly_in_a_written_region(),
             _ => self.readings_of_bounds(),
         }
     }
@@ -141,6 +142,27 @@ impl Generator<'_> {
             _ => self.arithmetic(),
         }
         self.store(place, old);
+    }
+
+    /// `readonly` means nothing in a region that the function itself stores to.
+    fn readonly_in_a_written_region(&mut self) {
+        let (address, flags) = (
+            self.base_address(Base::Area(Area::Right)),
+            region(Area::Right),
+        );
+        let promised = flags.with_notrap().and("readonly");
+        let promised = self.dice.one_of(&[promised, promised.and("can_move")]);
+        let store_after = self.dice.below(3);
+        for step in 0..3 {
+            let value = self.load_at(I32, promised, address);
+            self.observe(value);
+            if step == store_after {
+                let new = self.operand(I32);
+                self.store_at(I32, flags, new, address);
+            } else if self.dice.percent(40) {
+                self.call_statement();
+            }
+        }
     }
 
     /// `A[i] = *p; *p = x; A[j] = *p; A[i]`.
