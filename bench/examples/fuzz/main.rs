@@ -4,20 +4,23 @@
 mod fuzzer;
 mod guest;
 mod image;
+mod instance;
 mod pulley;
 mod qemu;
+mod wasm;
 
 use anyhow::{Context, Result};
 use clap::Parser;
 use clif_gvn_bench::target::Target;
-use fuzzer::campaign::{self, Tally};
+use fuzzer::campaign;
 use fuzzer::case::{Case, Entry};
+use fuzzer::check::Failure;
 use fuzzer::native::Processor;
 use pulley::Pulley;
 use qemu::Qemu;
 use std::collections::BTreeMap;
-use std::panic;
-use std::path::{Path, PathBuf};
+use std::ops::Range;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 /// From this many functions on, every kind of rewrite must fire.
@@ -27,17 +30,20 @@ const LONG_RUN: u64 = 10_000;
 #[derive(Parser)]
 #[command(name = "bench/run fuzz")]
 struct Args {
-    /// How many functions to check.
+    /// How many functions or modules to check.
     count: u64,
-    /// The seed of the first function. The others follow it.
+    /// The seed of the first. The others follow it.
     seed: u64,
     /// Compile every function for this target, and run the code, in an emulator.
     #[arg(long)]
     target: Option<Target>,
+    /// Check modules from wasm-smith instead, in Wasmtime.
+    #[arg(long, conflicts_with = "target")]
+    wasm: bool,
     /// Where to write the shrunken failures.
     #[arg(short, long, value_name = "DIR", default_value = concat!(env!("CARGO_MANIFEST_DIR"), "/target/fuzz"))]
     output: PathBuf,
-    /// How many failures of each kind to shrink.
+    /// How many failures of each kind to shrink and write.
     #[arg(long, value_name = "N", default_value_t = 5)]
     shrink: usize,
 }
@@ -48,18 +54,40 @@ fn main() -> Result<ExitCode> {
         .seed
         .checked_add(args.count)
         .context("SEED + COUNT is too large")?;
+    let passed = match args.wasm {
+        true => check_modules(&args, args.seed..end)?,
+        false => check_functions(&args, args.seed..end)?,
+    };
+    Ok(ExitCode::from(u8::from(!passed)))
+}
+
+fn check_modules(args: &Args, seeds: Range<u64>) -> Result<bool> {
+    let tally = wasm::run(seeds)?;
+    report_failures(args, &tally.failures, "wasm", |seed, _| wasm::module(seed))?;
+    println!("the pass changed {} functions", tally.changed);
+    println!(
+        "calls: {} returned, {} trapped or threw",
+        tally.returns, tally.traps
+    );
+    println!(
+        "{} passed, {} failed, {} do not compile without the pass",
+        tally.passed,
+        tally.failures.len(),
+        tally.refused
+    );
+    Ok(tally.failures.is_empty())
+}
+
+fn check_functions(args: &Args, seeds: Range<u64>) -> Result<bool> {
     let processor = args.target.map(emulator).transpose()?;
     let processor = processor.map(|processor| &*Box::leak(processor));
     let case_of = |seed| match processor {
         Some(processor) => Case::with_entry(seed, Entry::Compile(processor)),
         None => Case::new(seed),
     };
-    // Stock back ends panic on a few functions. A failure keeps its message.
-    let report_panic = panic::take_hook();
-    panic::set_hook(Box::new(|_| {}));
-    let tally = campaign::run(args.seed..end, case_of);
-    report_failures(&tally, case_of, &args.output, args.shrink)?;
-    panic::set_hook(report_panic);
+    let tally = campaign::run(seeds, case_of);
+    let explain = |seed, failure: &Failure| campaign::explain(case_of(seed), failure).into();
+    report_failures(args, &tally.failures, "clif", explain)?;
 
     let mut silent = tally.silent_rewrites();
     silent.retain(|_| args.count >= LONG_RUN);
@@ -78,9 +106,7 @@ fn main() -> Result<ExitCode> {
     );
     println!("{} more functions were compiled", runs.compiled);
     println!("{} passed, {} failed", tally.passed, tally.failures.len());
-    Ok(ExitCode::from(u8::from(
-        !silent.is_empty() || !tally.failures.is_empty(),
-    )))
+    Ok(silent.is_empty() && tally.failures.is_empty())
 }
 
 fn emulator(target: Target) -> Result<Box<dyn Processor>> {
@@ -91,23 +117,23 @@ fn emulator(target: Target) -> Result<Box<dyn Processor>> {
 }
 
 fn report_failures(
-    tally: &Tally,
-    case_of: impl Fn(u64) -> Case,
-    folder: &Path,
-    limit: usize,
+    args: &Args,
+    failures: &BTreeMap<u64, Failure>,
+    extension: &str,
+    contents: impl Fn(u64, &Failure) -> Vec<u8>,
 ) -> Result<()> {
     let mut seen = BTreeMap::new();
-    for (&seed, failure) in &tally.failures {
+    for (&seed, failure) in failures {
         let summary = failure.detail.lines().next().unwrap_or_default();
         println!("seed {seed}: {:?}: {summary}", failure.fault);
         let count = seen.entry(failure.fault).or_insert(0);
         *count += 1;
-        if *count <= limit {
-            let path = folder.join(format!("seed-{seed}.clif"));
-            std::fs::create_dir_all(folder)
-                .and_then(|()| std::fs::write(&path, campaign::explain(case_of(seed), failure)))
+        if *count <= args.shrink {
+            let path = args.output.join(format!("seed-{seed}.{extension}"));
+            std::fs::create_dir_all(&args.output)
+                .and_then(|()| std::fs::write(&path, contents(seed, failure)))
                 .with_context(|| format!("cannot write {}", path.display()))?;
-            println!("  shrunk to {}", path.display());
+            println!("  written to {}", path.display());
         }
     }
     Ok(())
