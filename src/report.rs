@@ -62,6 +62,16 @@ named_enum! {
         Rebuilt = "rebuilt",
         /// Never counted: the pass does not call Cranelift's e-graph.
         EgraphRun = "egraph_run",
+        /// A copy, a fill or an access was cut to fit the fields of a stack slot.
+        AggregateSplit = "aggregate_split",
+        /// A field of a private stack slot became a value.
+        SlotPromoted = "slot_promoted",
+        /// A load or a copy reads from the source of an earlier copy or fill.
+        CopyForwarded = "copy_forwarded",
+        /// An unused stack slot takes no room in the frame.
+        SlotFreed = "slot_freed",
+        /// A stack slot shares the room of one that is never live with it.
+        SlotShared = "slot_shared",
     }
 }
 

@@ -5,16 +5,19 @@ use crate::backend::branches;
 use crate::backend::place::Placer;
 use crate::backend::tune::Tuner;
 use crate::editor::{Editor, EditorState, Setting, withdraw_false_promises};
+use crate::ir::callees::Callees;
 use crate::ir::survey::Survey;
 use crate::stage::hoist::Hoister;
 use crate::stage::memory::dead_stores;
+use crate::stage::memory::frame::Framer;
+use crate::stage::memory::split::Splitter;
 use crate::stage::merge::Merger;
 use crate::stage::number::Numberer;
 use crate::stage::optimistic::Optimist;
 use crate::stage::sweep::Sweeper;
 use crate::stage::walk::{Parts, Walker};
 use crate::stage::{fold, thread};
-use crate::{Goal, Options, Rewrite, Stage};
+use crate::{Goal, Options, Rewrite, Stage, budget};
 use cranelift_codegen::CodegenResult;
 use cranelift_codegen::ir::Function;
 use cranelift_codegen::isa::TargetIsa;
@@ -22,10 +25,12 @@ use cranelift_codegen::isa::TargetIsa;
 /// The scratch space of every stage.
 #[derive(Default)]
 pub(crate) struct Stages {
+    splitter: Splitter,
     numberer: Numberer,
     optimist: Optimist,
     walker: Walker,
     sweeper: Sweeper,
+    framer: Framer,
     hoister: Hoister,
     merger: Merger,
     tuner: Tuner,
@@ -46,21 +51,21 @@ impl Stages {
         };
         let goal = options.goal;
 
-        job.run(Stage::Fold, fold::run)?;
-        job.run(Stage::Number, |editor| self.numberer.run(editor))?;
-        job.run(Stage::Optimistic, |editor| self.optimist.run(editor))?;
-        job.walk(&mut self.walker)?;
-        if job.has_made(Rewrite::LoadJoined) {
-            // Variables that lived in memory are now parameters, to be numbered.
+        for _ in 0..budget::ROUNDS {
+            let openings = job.openings();
+            job.run(Stage::Memory, |editor| self.splitter.run(editor))?;
+            job.run(Stage::Fold, fold::run)?;
+            job.run(Stage::Number, |editor| self.numberer.run(editor))?;
             job.run(Stage::Optimistic, |editor| self.optimist.run(editor))?;
             job.walk(&mut self.walker)?;
-        }
-        job.run(Stage::Sweep, |editor| self.sweeper.run(editor))?;
-        job.run(Stage::Memory, dead_stores::run)?;
-        if job.has_made(Rewrite::StoreDead) {
+            job.run(Stage::Memory, dead_stores::run)?;
             job.run(Stage::Sweep, |editor| self.sweeper.run(editor))?;
+            job.run(Stage::Thread, thread::run)?;
+            if job.openings() == openings {
+                break;
+            }
         }
-        job.run(Stage::Thread, thread::run)?;
+        job.run(Stage::Memory, |editor| self.framer.run(editor))?;
         job.run(Stage::Hoist, |editor| self.hoister.run(editor, goal))?;
         if goal == Goal::Size {
             job.run(Stage::Merge, |editor| self.merger.run(editor))?;
@@ -98,8 +103,15 @@ impl<'a> Job<'a> {
             && !survey.names_handlers
             && state.journal.has_fuel()
             && (!survey.may_write_readonly_region() || withdraw_false_promises(func));
+        let callees = Callees::of(func, options);
         can_start.then(|| Self {
-            editor: Editor::new(func, state, Setting::new(isa, options.verify), survey),
+            editor: Editor::new(
+                func,
+                state,
+                Setting::new(isa, options.verify),
+                survey,
+                callees,
+            ),
             options,
             isa,
         })
@@ -111,8 +123,20 @@ impl<'a> Job<'a> {
         !is_futile && !self.options.disabled.contains(&stage) && self.editor.journal.has_fuel()
     }
 
-    fn has_made(&self, rewrite: Rewrite) -> bool {
-        self.editor.journal.stats.count(rewrite) > 0
+    /// Counts the rewrites that may open up others for an earlier stage.
+    fn openings(&self) -> u64 {
+        use Rewrite::*;
+        let count = |rewrite| self.editor.journal.stats.count(rewrite);
+        [
+            SlotPromoted,
+            LoadJoined,
+            CopyForwarded,
+            StoreDead,
+            JumpThreaded,
+        ]
+        .map(count)
+        .iter()
+        .sum()
     }
 
     /// Runs `body` if `stage` is on, and leaves the function valid.

@@ -20,9 +20,9 @@ struct Crossings {
 
 /// `None` if there are too many paths to tell.
 fn crossings(version: Version) -> Option<Crossings> {
-    let Version { func, flow } = version;
+    let Version { func, flow, .. } = version;
     let (mut slots, mut clobbers) = (Slots::default(), Clobbers::default());
-    slots.compute(func, flow, Survey::of(func));
+    slots.compute(func, flow, Survey::of(func), version.callees);
     clobbers.compute(func, flow, &slots, &mut Writes::default());
     // How many calls, or joins after calls, lie on the dominator tree's path.
     let mut at_end = SecondaryMap::<Block, u32>::new();

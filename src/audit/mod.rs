@@ -12,6 +12,7 @@ mod verifier;
 use crate::Stage;
 use crate::analysis::flow::Flow;
 use crate::editor::{Basis, Editor, Step};
+use crate::ir::callees::Callees;
 use cranelift_codegen::CodegenResult;
 use cranelift_codegen::ir::{Function, Inst, Opcode};
 use cranelift_codegen::isa::TargetIsa;
@@ -26,6 +27,7 @@ type Finding = (Inst, String);
 struct Version<'a> {
     func: &'a Function,
     flow: &'a Flow,
+    callees: &'a Callees,
 }
 
 impl<'a> Version<'a> {
@@ -59,7 +61,7 @@ impl Audit {
         let stale = editor.stale_analysis().zip(entry);
         let stale =
             stale.map(|(name, inst)| (inst, format!("the cached analysis `{name}` was stale")));
-        match stale.or_else(|| compare(&self.0, &editor.func, &log).err()) {
+        match stale.or_else(|| compare(&self.0, &editor.func, &editor.callees, &log).err()) {
             None => Ok(()),
             Some((inst, message)) => {
                 let error = VerifierError {
@@ -74,7 +76,12 @@ impl Audit {
 }
 
 /// `log` says which values gave way to which, and on what basis.
-fn compare(before: &Function, after: &Function, log: &[(Basis, Step)]) -> Result<(), Finding> {
+fn compare(
+    before: &Function,
+    after: &Function,
+    callees: &Callees,
+    log: &[(Basis, Step)],
+) -> Result<(), Finding> {
     let [old_flow, new_flow] = [before, after].map(|func| {
         let mut flow = Flow::default();
         flow.compute(func);
@@ -83,10 +90,12 @@ fn compare(before: &Function, after: &Function, log: &[(Basis, Step)]) -> Result
     let before = Version {
         func: before,
         flow: &old_flow,
+        callees,
     };
     let after = Version {
         func: after,
         flow: &new_flow,
+        callees,
     };
     fixtures(before, after)?;
     guards::compare(before, after, log)?;

@@ -31,7 +31,7 @@ fn after_replacing(text: &str, old: u32, new: u32, basis: Basis) -> Option<Strin
             wraps: false,
         },
     )];
-    compare(&before, &after, &log)
+    compare(&before, &after, &Default::default(), &log)
         .err()
         .map(|(_, message)| message)
 }
@@ -72,7 +72,7 @@ fn finds_a_removed_atomic() {
     after
         .layout
         .remove_inst(before.layout.block_insts(entry).nth(2).unwrap());
-    let (_, finding) = compare(&before, &after, &[]).unwrap_err();
+    let (_, finding) = compare(&before, &after, &Default::default(), &[]).unwrap_err();
     assert!(finding.contains("an atomic"), "{finding}");
 }
 

@@ -34,8 +34,28 @@ pub(crate) const STEPS_PER_HYPOTHESIS: usize = 8;
 /// some, and any other search earns 1.
 pub(crate) const ADDRESS_CREDIT: i32 = 1024;
 pub(crate) const FAILED_COMPARISON_COST: i32 = 64;
+/// The same, where nothing has touched those bytes through the same base.
+pub(crate) const MEMORY_STEPS_WHEN_UNTOUCHED: usize = 12;
+/// Accesses to one 16-byte cell that a lookup passes.
+pub(crate) const RECENT_ACCESSES_PER_CELL: usize = 24;
+/// Sets of lanes whose latest writes are told apart.
+pub(crate) const RECENT_LANE_SETS: usize = 12;
+/// Bytes in the largest slot whose copies and fills are cut into fields.
+pub(crate) const SPLIT_SLOT_BYTES: u32 = 512;
+/// Blocks visited, per instruction of the function, to turn fields into values.
+pub(crate) const PROMOTION_STEPS_PER_INST: usize = 16;
+/// Passes over one field's joins in search of needless parameters.
+pub(crate) const PROMOTION_PASSES: usize = 4;
+/// Groups of 128 slots, in each of which slots may share their room.
+pub(crate) const SLOT_GROUPS: usize = 8;
+/// Passes over the function to find where slots are live.
+pub(crate) const SLOT_LIVENESS_PASSES: usize = 8;
+/// Times that the stages from `number` to `thread` may feed each other.
+pub(crate) const ROUNDS: usize = 4;
 /// Instructions and edges visited to show that a store is never observed.
-pub(crate) const DEAD_STORE_STEPS: usize = 64;
+pub(crate) const DEAD_STORE_STEPS: usize = 256;
+/// What an edge or an instruction with an effect takes from those.
+pub(crate) const DEAD_STORE_STEPS_PER_EFFECT: usize = 4;
 
 /// Blocks visited, per edge of the function, to find the branches that decide
 /// joins. Beyond that, every branch before a join is taken to.

@@ -87,7 +87,7 @@ impl Editor<'_> {
         self.settle_function();
         let Analyses { slots, stale, .. } = &mut self.books.analyses;
         slots.get(self.setting.verifies.then_some((stale, "slots")), |slots| {
-            slots.compute(&self.func, &self.flow, self.survey)
+            slots.compute(&self.func, &self.flow, self.survey, &self.callees)
         })
     }
 

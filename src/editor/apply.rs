@@ -19,11 +19,16 @@ impl Edit<'_, '_> {
             let steps = editor.books.steps.iter().map(|&step| (self.basis, step));
             editor.books.log.extend(steps);
         }
+        // What goes may be where a later step puts something.
+        for index in 0..editor.books.steps.len() {
+            editor.apply(editor.books.steps[index]);
+        }
         let mut drops_params = false;
         for index in 0..editor.books.steps.len() {
-            let step = editor.books.steps[index];
-            drops_params |= matches!(step, Step::DropParam(_));
-            editor.apply(step);
+            match editor.books.steps[index] {
+                Step::Remove(inst) => editor.take_out(inst),
+                step => drops_params |= matches!(step, Step::DropParam(_)),
+            }
         }
         if drops_params {
             editor.drop_params();
@@ -46,7 +51,6 @@ impl Editor<'_> {
                 self.take_out(inst);
                 self.put(inst, position);
             }
-            Step::Remove(inst) => self.take_out(inst),
             Step::Overwrite(inst, data) => self.overwrite(inst, data),
             Step::Replace { old, new, wraps } => {
                 if wraps {
@@ -86,7 +90,15 @@ impl Editor<'_> {
                 self.set_args(edge, &args);
             }
             Step::Relabel { old, new } => labels::transfer(&mut self.func.0.dfg, old, new),
-            Step::AddParam(_) | Step::DropParam(_) => {}
+            Step::Resize {
+                slot,
+                size,
+                align_shift,
+            } => {
+                let data = &mut self.func.0.sized_stack_slots[slot];
+                (data.size, data.align_shift) = (size, align_shift);
+            }
+            Step::AddParam(_) | Step::DropParam(_) | Step::Remove(_) => {}
         }
     }
 

@@ -5,7 +5,7 @@ use super::step::{Basis, Position, Step};
 use crate::Rewrite;
 use crate::ir::control::Edge;
 use cranelift_codegen::ir::{
-    Block, BlockArg, BlockCall, Function, Inst, InstructionData, Opcode, Type, Value,
+    Block, BlockArg, BlockCall, Function, Inst, InstructionData, Opcode, StackSlot, Type, Value,
 };
 use std::ops::Deref;
 
@@ -280,6 +280,14 @@ impl Edit<'_, '_> {
     /// Drops a parameter that nothing uses once the edit is done.
     pub fn drop_param(&mut self, param: Value) {
         self.push(Step::DropParam(param));
+    }
+
+    pub fn resize_slot(&mut self, slot: StackSlot, size: u32, align_shift: u8) {
+        self.push(Step::Resize {
+            slot,
+            size,
+            align_shift,
+        });
     }
 
     /// Lets a debugger find `old` in `new` too.

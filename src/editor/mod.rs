@@ -7,6 +7,7 @@
 //! A replaced value is not made an alias. Its uses are redirected when a stage
 //! next visits them, or at the latest by [`Editor::settle`].
 
+mod accesses;
 mod analyses;
 mod apply;
 mod draft;
@@ -19,6 +20,7 @@ mod step;
 
 use crate::analysis::flow::Flow;
 use crate::ir::algebra::may_fold_anew;
+use crate::ir::callees::Callees;
 use crate::ir::control::{map_operands, terminator};
 use crate::ir::survey::Survey;
 use crate::ir::target::Target;
@@ -26,6 +28,7 @@ use crate::ir::width::Width;
 use crate::journal::Journal;
 use crate::tables::reset;
 use crate::{Rewrite, budget};
+pub(crate) use accesses::Address;
 use analyses::Analyses;
 use cranelift_codegen::ir::{Endianness, Function, Inst, Value};
 use cranelift_codegen::isa::TargetIsa;
@@ -122,6 +125,7 @@ pub(crate) struct Editor<'a> {
     pub journal: &'a mut Journal,
     pub setting: Setting,
     pub survey: Survey,
+    pub callees: Callees,
     books: &'a mut Books,
     /// Some instruction may still use a replaced value.
     has_stale_uses: bool,
@@ -136,6 +140,7 @@ impl<'a> Editor<'a> {
         state: &'a mut EditorState,
         setting: Setting,
         survey: Survey,
+        callees: Callees,
     ) -> Self {
         let books = &mut state.books;
         books.analyses.start();
@@ -150,6 +155,7 @@ impl<'a> Editor<'a> {
             journal: &mut state.journal,
             setting,
             survey,
+            callees,
             books,
             has_stale_uses: false,
             has_stale_flow: true,

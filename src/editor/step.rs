@@ -1,7 +1,7 @@
 //! The parts of an edit, and what the edit rests on.
 
 use crate::ir::control::Edge;
-use cranelift_codegen::ir::{Block, BlockCall, Inst, InstructionData, Value};
+use cranelift_codegen::ir::{Block, BlockCall, Inst, InstructionData, StackSlot, Value};
 
 /// Why an edit keeps the function's meaning.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,6 +67,12 @@ pub(crate) enum Step {
     Pass(Edge, Value),
     /// A parameter goes, with what each edge passes for it.
     DropParam(Value),
+    /// A stack slot gets another size and alignment.
+    Resize {
+        slot: StackSlot,
+        size: u32,
+        align_shift: u8,
+    },
     /// The value labels of `old` move to `new`.
     Relabel {
         old: Value,

@@ -57,6 +57,18 @@ impl Access {
         self.opcode.can_store()
     }
 
+    /// Whether it stands for a range that a copy or a fill touches.
+    #[inline]
+    pub fn is_bulk(&self) -> bool {
+        self.opcode == Opcode::Call
+    }
+
+    /// Whether it moves a whole value, with no extension or truncation.
+    #[inline]
+    pub fn is_plain(&self) -> bool {
+        matches!(self.opcode, Opcode::Load | Opcode::Store)
+    }
+
     /// How a scalar load with this opcode extends, and from what width.
     #[inline]
     pub fn extension_of(opcode: Opcode) -> Option<(Sign, Width)> {

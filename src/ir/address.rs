@@ -10,7 +10,7 @@ use crate::budget;
 use cranelift_codegen::ir::{DataFlowGraph, Function, InstructionData, Opcode, StackSlot, Value};
 use smallvec::SmallVec;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Term {
     pub value: Value,
     pub stride: u64,

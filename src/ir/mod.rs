@@ -3,6 +3,7 @@
 pub(crate) mod access;
 pub(crate) mod address;
 pub(crate) mod algebra;
+pub(crate) mod callees;
 pub(crate) mod control;
 pub(crate) mod division;
 pub(crate) mod effect;

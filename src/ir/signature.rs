@@ -7,7 +7,8 @@ use crate::congruence::Label;
 use crate::tables::recycle;
 use cranelift_codegen::ir::condcodes::{CondCode, FloatCC, IntCC};
 use cranelift_codegen::ir::{
-    BlockCall, ConstantData, DataFlowGraph, Inst, InstructionData, Opcode, Type, Value, types,
+    self, BlockCall, ConstantData, DataFlowGraph, ExternalName, FuncRef, Inst, InstructionData,
+    Opcode, Type, Value, types,
 };
 use cranelift_entity::{EntityRef, PrimaryMap};
 use rustc_hash::FxHashMap;
@@ -64,12 +65,14 @@ pub(crate) struct Labels {
     operators: PrimaryMap<Label, Operator>,
     /// Immediates too long for an `Operator`.
     long_immediates: FxHashMap<ConstantData, u64>,
+    callees: FxHashMap<(ExternalName, ir::Signature), FuncRef>,
 }
 
 impl Labels {
     pub fn clear(&mut self) {
         recycle(&mut self.labels);
         recycle(&mut self.long_immediates);
+        recycle(&mut self.callees);
         self.operators.clear();
     }
 
@@ -150,6 +153,15 @@ impl Labels {
             arity,
             unordered,
         })
+    }
+
+    /// The operator of a direct call, for one whose arguments and memory decide it.
+    pub fn call(&mut self, dfg: &DataFlowGraph, callee: FuncRef) -> Operator {
+        // A front end may declare one function anew for each call.
+        let data = &dfg.ext_funcs[callee];
+        let key = (data.name.clone(), dfg.signatures[data.signature].clone());
+        let first = *self.callees.entry(key).or_insert(callee);
+        Operator::new(Opcode::Call, types::INVALID, first.as_u32().into())
     }
 
     /// What must be equal for one instruction to do the work of another, given

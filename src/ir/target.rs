@@ -257,6 +257,9 @@ fn is_pointer(user: &InstructionData, value: Value) -> bool {
 
 pub(crate) const JUMP_BYTES: i64 = 5;
 pub(crate) const MOVE_BYTES: i64 = 3;
+pub(crate) const ACCESS_BYTES: i64 = 6;
+/// A `Memcpy`, with its arguments and the registers that it takes.
+pub(crate) const BULK_CALL_BYTES: i64 = 36;
 
 /// About how many bytes `inst` takes, with the moves that feed it.
 pub(crate) fn estimated_bytes(dfg: &DataFlowGraph, inst: Inst) -> i64 {

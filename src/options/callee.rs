@@ -96,7 +96,6 @@ pub(crate) enum CalleePromise {
 impl Options {
     /// The strongest promise about each callee that `func` declares. It takes
     /// one step for each of those callees and for each promise.
-    #[allow(dead_code)]
     pub(crate) fn callee_promises(
         &self,
         func: &Function,

@@ -4,7 +4,6 @@ mod callee;
 mod text;
 
 pub use callee::Callee;
-#[allow(unused_imports)]
 pub(crate) use callee::CalleePromise;
 
 use crate::names::named_enum;

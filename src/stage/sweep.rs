@@ -3,6 +3,7 @@
 
 use crate::Rewrite;
 use crate::editor::{Basis, Editor};
+use crate::ir::callees::CallKind;
 use crate::ir::control::terminator;
 use crate::ir::effect::is_removable;
 use crate::ir::expr::definition;
@@ -74,7 +75,7 @@ impl Sweeper {
         self.removable.clear();
         for &block in &editor.flow.rpo {
             for inst in func.layout.block_insts(block) {
-                if is_removable(dfg, inst) {
+                if is_removable(dfg, inst) || editor.callees.kind(func, inst) == CallKind::Pure {
                     self.removable.push(inst);
                     continue;
                 }

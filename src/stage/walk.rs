@@ -29,6 +29,7 @@ impl Walker {
         for index in 0..editor.flow.preorder.len() {
             let block = editor.flow.preorder[index];
             if self.decider.enter(editor, block) {
+                self.forwarder.enter(editor, block);
                 self.visit_block(editor, parts, block);
             }
         }

@@ -13,6 +13,8 @@ fn corpus() -> Vec<Function> {
         include_str!("../../filetests/control_flow.clif"),
         include_str!("../../filetests/branches/shapes.clif"),
         include_str!("../../filetests/hoist/speed.clif"),
+        include_str!("../../filetests/memory/aggregates.clif"),
+        include_str!("../../filetests/memory/frame.clif"),
         include_str!("../../filetests/memory/joins.clif"),
         include_str!("../../filetests/memory/stores.clif"),
         include_str!("../../filetests/memory/widths.clif"),

@@ -52,7 +52,7 @@ impl Writes {
 fn written_in(func: &Function, slots: &Slots, block: Block) -> Lanes {
     let mut lanes = Lanes::NONE;
     for inst in func.layout.block_insts(block) {
-        lanes |= Lanes::written(&func.dfg, inst, slots);
+        lanes |= Lanes::written(func, inst, slots);
     }
     lanes
 }

@@ -1,11 +1,13 @@
 //! The loads, stores and barriers of each block, in order.
 
 use super::lanes::Lanes;
-use super::slots::Slots;
+use super::slots::{Exposure, Slots};
 use crate::analysis::flow::Flow;
 use crate::ir::access::Access;
 use crate::ir::address::Sum;
+use crate::ir::callees::CallKind;
 use crate::ir::effect::Effect;
+use crate::ir::survey::is_argument;
 use crate::tables::reset;
 use cranelift_codegen::ir::{Block, Function, Inst, Opcode, StackSlot};
 use cranelift_entity::SecondaryMap;
@@ -20,11 +22,15 @@ pub(crate) enum Role {
     Barrier,
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct Event {
     pub inst: Inst,
     pub role: Role,
     pub lanes: Lanes,
-    pub private_slot: Option<StackSlot>,
+    /// The slot that it touches.
+    pub slot: Option<StackSlot>,
+    /// Its instruction's position in reverse postorder.
+    position: u32,
     /// Whether its value may rest on a path fact.
     pub by_facts: bool,
     /// Its place in `Events::places`, once the walk has reached it.
@@ -46,13 +52,51 @@ pub(crate) struct Events {
 }
 
 impl Place {
-    pub fn of(func: &Function, inst: Inst) -> Option<Self> {
-        Some(Self::new(func, Access::of(&func.dfg, inst)?))
+    /// What `inst` loads, stores, copies to or fills.
+    pub fn of(func: &Function, slots: &Slots, inst: Inst) -> Option<Self> {
+        let access = Access::of(&func.dfg, inst);
+        let access = access.or_else(|| Some(slots.callees.bulk(func, inst)?.written()))?;
+        Some(Self::new(func, access))
     }
 
     pub fn new(func: &Function, access: Access) -> Self {
         let address = Sum::of_access(&func.dfg, &access);
         Self { address, access }
+    }
+
+    /// How many bytes after the start of `other` this starts, if the two have one base.
+    #[inline]
+    pub fn distance_from(&self, other: &Self) -> Option<u64> {
+        let distance = self.address.offset.wrapping_sub(other.address.offset);
+        self.address
+            .same_base(&other.address)
+            .then_some(distance & self.address.width.mask())
+    }
+
+    /// Whether it surely has all the bytes of `other`.
+    #[inline]
+    pub fn covers(&self, other: &Self) -> bool {
+        let end = other
+            .distance_from(self)
+            .map(|distance| distance.saturating_add(other.access.size.into()));
+        other.access.size != 0 && end.is_some_and(|end| end <= self.access.size.into())
+    }
+
+    /// Whether it surely has some byte of `other`.
+    #[inline]
+    pub fn overlaps(&self, other: &Self) -> bool {
+        let starts_in = |a: &Self, b: &Self| {
+            a.distance_from(b)
+                .is_some_and(|distance| distance < b.access.size.into())
+        };
+        starts_in(self, other) || starts_in(other, self)
+    }
+
+    /// Whether it is a fixed distance from an argument. The caller cannot know
+    /// this frame, so that is in none of its slots.
+    pub fn is_from_argument(&self, func: &Function) -> bool {
+        self.address.slot.is_none()
+            && matches!(self.address.terms[..], [term] if term.stride == 1 && is_argument(func, term.value))
     }
 
     /// For a plain load: zero-extending loads of its first and its second half.
@@ -85,13 +129,15 @@ impl Events {
         self.list.clear();
         self.places.clear();
         reset(&mut self.blocks, func.dfg.num_blocks());
+        let mut position = 0;
         for &block in &flow.rpo {
             let start = self.list.len();
             for inst in func.layout.block_insts(block) {
                 let effect = Effect::of(&func.dfg.insts[inst]);
                 if matches!(effect, Effect::Load | Effect::Store | Effect::Opaque) {
-                    self.list.extend(Event::of(func, slots, inst));
+                    self.list.extend(Event::of(func, slots, inst, position));
                 }
+                position += 1;
             }
             self.blocks[block] = start..self.list.len();
         }
@@ -117,43 +163,51 @@ impl Events {
 impl Event {
     /// `inst` loads, stores or is opaque.
     #[inline]
-    fn of(func: &Function, slots: &Slots, inst: Inst) -> Option<Self> {
-        let (role, lanes, private_slot) = match Access::of(&func.dfg, inst) {
-            Some(load) if !load.is_store() && Lanes::read(&load, slots) == Lanes::NONE => {
-                return None;
-            }
-            Some(access) => {
-                let role = match (access.is_store(), access.size) {
-                    (false, 0) => return None,
-                    (false, _) => Role::Read,
-                    (true, 0) => Role::Barrier,
-                    (true, _) => Role::Write,
-                };
-                (
-                    role,
-                    Lanes::touched(&access, slots),
-                    slots.private(access.pointer),
-                )
-            }
-            None => (Role::Barrier, Lanes::ESCAPED, None),
+    fn of(func: &Function, slots: &Slots, inst: Inst, position: u32) -> Option<Self> {
+        let (role, access) = match Access::of(&func.dfg, inst) {
+            Some(store) if store.is_store() => (Role::Write, Some(store)),
+            Some(load) if load.size == 0 || load.flags.readonly() => return None,
+            Some(load) => (Role::Read, Some(load)),
+            None => match slots.callees.kind(func, inst) {
+                CallKind::Pure | CallKind::ReadOnly => return None,
+                _ => (
+                    Role::Write,
+                    slots.callees.bulk(func, inst).map(|bulk| bulk.written()),
+                ),
+            },
         };
         Some(Self {
             inst,
-            role,
-            lanes,
-            private_slot,
+            role: if access.is_some_and(|access| access.size != 0) {
+                role
+            } else {
+                Role::Barrier
+            },
+            lanes: access.map_or(Lanes::ESCAPED, |access| Lanes::touched(&access, slots)),
+            slot: access.and_then(|access| slots.slot(access.pointer)),
+            position,
             by_facts: false,
             place: None,
         })
     }
 
-    /// Whether lanes or slots alone keep the two apart.
+    /// Whether lanes or slots alone keep it from what `later` touches.
     #[inline]
-    pub fn is_apart_from(&self, other: &Self) -> bool {
-        !self.lanes.meets(other.lanes)
-            || self
-                .private_slot
-                .zip(other.private_slot)
-                .is_some_and(|(a, b)| a != b)
+    pub fn is_apart_from(&self, later: &Self, slots: &Slots) -> bool {
+        !self.lanes.meets(later.lanes)
+            || match (self.slot, later.slot) {
+                (Some(a), Some(b)) => a != b,
+                (None, Some(slot)) => Exposure::EscapesAt(self.position) < slots.exposure(slot),
+                (_, None) => false,
+            }
+    }
+
+    /// The same moment, at the bytes of `access`.
+    pub fn aimed_at(&self, access: &Access, slots: &Slots) -> Self {
+        Self {
+            lanes: Lanes::touched(access, slots),
+            slot: slots.slot(access.pointer),
+            ..*self
+        }
     }
 }

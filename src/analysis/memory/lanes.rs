@@ -5,8 +5,9 @@
 
 use super::slots::Slots;
 use crate::ir::access::Access;
+use crate::ir::callees::CallKind;
 use crate::ir::effect::Effect;
-use cranelift_codegen::ir::{DataFlowGraph, Function, Inst};
+use cranelift_codegen::ir::{Function, Inst};
 use std::ops::BitOrAssign;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -20,8 +21,8 @@ impl Lanes {
     pub const ALL: Self = Self(u64::MAX);
     /// Every alias region, and memory in none.
     pub const REGIONS: Self = Self((1 << REGION_LANES) - 1);
-    /// Written by opaque instructions alone. It stands for which pages are
-    /// mapped, and for where a collector has put its objects.
+    /// Written by opaque instructions alone. It stands for what only they
+    /// change, such as which pages are mapped.
     pub const OPAQUE: Self = Self(1 << REGION_LANES);
     /// The stack slots that do not escape.
     pub const PRIVATE: Self = Self(2 << REGION_LANES);
@@ -42,37 +43,52 @@ impl Lanes {
     /// The lanes on which the outcome of `load` depends.
     #[inline]
     pub fn read(load: &Access, slots: &Slots) -> Self {
-        match (load.flags.readonly(), load.flags.notrap()) {
-            (true, true) => Self::NONE,
-            (true, false) => Self::OPAQUE,
-            (false, _) => Self::touched(load, slots),
+        match load.flags.readonly() {
+            true => Self::NONE,
+            false => Self::touched(load, slots),
         }
     }
 
     #[inline]
-    pub fn written(dfg: &DataFlowGraph, inst: Inst, slots: &Slots) -> Self {
-        match Effect::of(&dfg.insts[inst]) {
+    pub fn written(func: &Function, inst: Inst, slots: &Slots) -> Self {
+        let data = &func.dfg.insts[inst];
+        match Effect::of(data) {
             Effect::Store => {
-                Access::of(dfg, inst).map_or(Self::ALL, |store| Self::touched(&store, slots))
+                Access::of(&func.dfg, inst).map_or(Self::ALL, |store| Self::touched(&store, slots))
             }
-            Effect::Opaque if dfg.insts[inst].opcode().is_call() => {
-                Self(Self::ESCAPED.0 | Self::CALL.0)
+            Effect::Opaque if data.opcode().is_call() => {
+                Self(Self::CALL.0 | Self::written_by_call(func, inst, slots).0)
             }
             Effect::Opaque => Self::ESCAPED,
             _ => Self::NONE,
         }
     }
 
-    /// The lanes whose contents `inst` gives as results, and those in which it
-    /// leaves its operands. What a callee does with them is not followed.
+    fn written_by_call(func: &Function, call: Inst, slots: &Slots) -> Self {
+        match (
+            slots.callees.kind(func, call),
+            slots.callees.bulk(func, call),
+        ) {
+            (CallKind::Pure | CallKind::ReadOnly, _) => Self::NONE,
+            (_, Some(bulk)) => Self::touched(&bulk.written(), slots),
+            _ => Self::ESCAPED,
+        }
+    }
+
+    /// The lanes whose contents `inst` reads, and those in which it leaves them
+    /// or its operands. What an unknown callee does with them is not followed.
     pub fn carried(func: &Function, inst: Inst, slots: &Slots) -> (Self, Self) {
         let opcode = func.dfg.insts[inst].opcode();
         let all_if = |holds| if holds { Self::ESCAPED } else { Self::NONE };
-        match Access::of(&func.dfg, inst) {
-            Some(store) if store.is_store() => (Self::NONE, Self::touched(&store, slots)),
-            Some(load) if load.flags.readonly() => (Self::NONE, Self::NONE),
-            Some(load) => (Self::touched(&load, slots), Self::NONE),
-            None => (all_if(opcode.can_load()), all_if(opcode.can_store())),
+        match (Access::of(&func.dfg, inst), slots.callees.bulk(func, inst)) {
+            (Some(store), _) if store.is_store() => (Self::NONE, Self::touched(&store, slots)),
+            (Some(load), _) => (Self::read(&load, slots), Self::NONE),
+            (_, Some(bulk)) => (
+                bulk.read()
+                    .map_or(Self::NONE, |source| Self::touched(&source, slots)),
+                Self::touched(&bulk.written(), slots),
+            ),
+            _ => (all_if(opcode.can_load()), all_if(opcode.can_store())),
         }
     }
 

@@ -8,14 +8,16 @@
 //! the address is the same on every path and in every iteration.
 
 use super::clobbers::Clobbers;
-use super::events::{Events, Place, Role};
+use super::events::{Event, Events, Place, Role};
 use super::overlap::Indices;
 use super::shape::Shape;
+use super::slots::Slots;
 use crate::analysis::equivalence::Hypothesis;
 use crate::analysis::facts::Facts;
 use crate::analysis::flow::Flow;
 use crate::budget;
 use crate::ir::address::Sum;
+use crate::ir::callees::BulkKind;
 use cranelift_codegen::ir::{Block, Endianness, Function, Inst, Value};
 use smallvec::SmallVec;
 
@@ -54,6 +56,8 @@ pub(crate) enum Miss {
     Clobbered(Inst),
     /// A store at a known distance wrote some of the bytes.
     Overlapped(Inst),
+    /// On every path, this event last wrote them, by a copy or a fill.
+    Bulk(usize),
     Unknown,
     OverBudget,
 }
@@ -63,7 +67,9 @@ pub(crate) struct Scope<'a> {
     pub func: &'a Function,
     pub flow: &'a Flow,
     pub events: &'a Events,
+    pub slots: &'a Slots,
     pub clobbers: &'a Clobbers,
+    pub steps: usize,
     pub hypothesis: &'a mut Hypothesis,
     pub facts: Option<&'a mut Facts>,
     /// Whether to pass over what earlier path facts have found, too.
@@ -90,8 +96,13 @@ enum Relation {
 struct Search<'a> {
     scope: Scope<'a>,
     own_event: usize,
+    /// That event, as if it touched `wanted`.
+    own: Event,
     wanted: &'a Place,
-    steps: usize,
+    /// If set, the search only has to reach this event with no write on the way.
+    since: Option<usize>,
+    /// Whether it has followed one path only.
+    is_straight: bool,
     shape: Option<Shape>,
     joins: Vec<Join>,
     by_facts: bool,
@@ -103,31 +114,51 @@ struct Search<'a> {
     loops_entered: SmallVec<[Block; 2]>,
 }
 
-/// What memory holds at `wanted`, just before its event in `block`.
+/// What memory holds at `wanted`, just before `event` in `block`.
 pub(crate) fn find<'a>(
     scope: Scope<'a>,
     block: Block,
-    own_event: usize,
+    event: usize,
     wanted: &'a Place,
 ) -> Result<Found, Miss> {
-    let mut search = Search {
-        scope,
-        own_event,
-        wanted,
-        steps: budget::MEMORY_STEPS,
-        shape: None,
-        joins: Vec::new(),
-        by_facts: false,
-        was_written: true,
-        harmless_store: None,
-        reasoned_about: SmallVec::new(),
-        loops_entered: SmallVec::new(),
-    };
-    let source = search.before(block, own_event)?;
+    let mut search = Search::new(scope, event, wanted);
+    let source = search.before(block, event)?;
     search.finish(source)
 }
 
-impl Search<'_> {
+/// Whether `wanted` holds, just before `event`, what it did before the dominating
+/// event `since`. `scope` must have no facts.
+pub(crate) fn is_unchanged<'a>(
+    scope: Scope<'a>,
+    block: Block,
+    event: usize,
+    wanted: &'a Place,
+    since: usize,
+) -> bool {
+    let mut search = Search::new(scope, event, wanted);
+    search.since = Some(since);
+    search.before(block, event).is_ok()
+}
+
+impl<'a> Search<'a> {
+    fn new(scope: Scope<'a>, own_event: usize, wanted: &'a Place) -> Self {
+        Self {
+            own: scope.events.list[own_event].aimed_at(&wanted.access, scope.slots),
+            scope,
+            own_event,
+            wanted,
+            since: None,
+            is_straight: true,
+            shape: None,
+            joins: Vec::new(),
+            by_facts: false,
+            was_written: true,
+            harmless_store: None,
+            reasoned_about: SmallVec::new(),
+            loops_entered: SmallVec::new(),
+        }
+    }
+
     fn finish(mut self, source: Source) -> Result<Found, Miss> {
         let Scope { func, flow, .. } = self.scope;
         let is_fixed = |&value: &Value| {
@@ -177,7 +208,7 @@ impl Search<'_> {
     }
 
     fn step(&mut self) -> Result<(), Miss> {
-        self.steps = self.steps.checked_sub(1).ok_or(Miss::OverBudget)?;
+        self.scope.steps = self.scope.steps.checked_sub(1).ok_or(Miss::OverBudget)?;
         Ok(())
     }
 
@@ -190,15 +221,22 @@ impl Search<'_> {
             clobbers,
             ..
         } = self.scope;
-        let own = &events.list[self.own_event];
+        let own = self.own;
         loop {
             for index in (events.of_block(block).start..end).rev() {
                 self.step()?;
-                if index != self.own_event
-                    && !events.list[index].is_apart_from(own)
+                // Round a loop, a load passes itself.
+                let is_idle = index == self.own_event
+                    && self.since.is_none()
+                    && !self.wanted.access.is_bulk();
+                if !is_idle
+                    && !events.list[index].is_apart_from(&own, self.scope.slots)
                     && let Some(source) = self.pass(block, index)?
                 {
                     return Ok(source);
+                }
+                if self.since == Some(index) {
+                    return Ok(Source::Value(self.wanted.access.pointer));
                 }
             }
             self.step()?;
@@ -215,6 +253,7 @@ impl Search<'_> {
                     return Err(Miss::Unknown);
                 }
                 _ if clobbers.before(block).meets(own.lanes) => {
+                    self.is_straight = false;
                     if !self.scope.may_compare {
                         return Err(Miss::Unknown);
                     }
@@ -239,25 +278,60 @@ impl Search<'_> {
         let earlier = match events.place(index) {
             Some(place) => place,
             None => {
-                unvisited = Place::of(func, event.inst).ok_or(clobbered)?;
+                unvisited = Place::of(func, self.scope.slots, event.inst).ok_or(clobbered)?;
                 &unvisited
             }
         };
-        if earlier.access.in_other_region(&self.wanted.access)
-            || event.by_facts && self.scope.avoids_facts
+        // A load that a fact removed shows nothing, and neither does any to `since`.
+        let is_mute = event.role == Role::Read
+            && (event.by_facts && self.scope.avoids_facts || self.since.is_some());
+        let in_frame = |place: &Place| place.address.slot.is_some();
+        if is_mute
+            || earlier.access.in_other_region(&self.wanted.access)
+            || in_frame(earlier) && self.wanted.is_from_argument(func)
+            || in_frame(self.wanted) && earlier.is_from_argument(func)
         {
             return Ok(None);
         }
+        if let Some(bulk) = self
+            .scope
+            .slots
+            .callees
+            .bulk(func, event.inst)
+            .filter(|_| earlier.access.is_bulk())
+        {
+            let source = bulk.read().filter(|_| bulk.kind == BulkKind::Copy);
+            return match self.relate(earlier, event.role) {
+                Relation::Unrelated => Ok(None),
+                _ if self.is_straight && earlier.covers(self.wanted) && self.since.is_none() => {
+                    Err(if self.by_facts {
+                        clobbered
+                    } else {
+                        Miss::Bulk(index)
+                    })
+                }
+                _ if source.is_some_and(|source| Place::new(func, source).covers(self.wanted)) => {
+                    Ok(None)
+                }
+                _ => Err(clobbered),
+            };
+        }
         match (self.relate(earlier, event.role), event.role) {
+            (Relation::Unrelated, _) => Ok(None),
+            _ if self.since.is_some() => Err(clobbered),
             (Relation::Covers(shape), _) if self.shape.is_none_or(|known| known == shape) => {
                 self.shape = Some(shape);
                 self.by_facts |= event.by_facts;
                 self.was_written &= earlier.access.is_store();
                 Ok(Some(Source::Value(earlier.access.value)))
             }
-            (Relation::Unrelated, _) | (_, Role::Read) => Ok(None),
+            (_, Role::Read) => Ok(None),
             (Relation::SameOrOther(i, j), _) => {
-                self.steps = self.steps.saturating_sub(budget::STEPS_PER_HYPOTHESIS);
+                self.scope.steps = self
+                    .scope
+                    .steps
+                    .saturating_sub(budget::STEPS_PER_HYPOTHESIS);
+                self.is_straight = false;
                 let written = earlier.access.value;
                 match (self.before(block, index)?, self.shape) {
                     (Source::Value(held), Some(Shape::Whole)) if held == written => {
@@ -310,13 +384,7 @@ impl Search<'_> {
         *self.scope.compared = true;
         let mut plain = Indices { dfg, facts: None };
         let Some(difference) = plain.difference(&wanted.address, &earlier.address) else {
-            let apart = wanted.address.is_inside_slot(func, sizes.0)
-                && earlier.address.is_inside_slot(func, sizes.1);
-            return if apart {
-                Relation::Unrelated
-            } else {
-                Relation::Clobbers
-            };
+            return Relation::Clobbers;
         };
         // Facts only add to what structure shows, so most misses cost one test.
         match self.relate_by_facts(earlier) {
@@ -414,7 +482,7 @@ impl Search<'_> {
             self.step()?;
             if flow.is_back_edge(edge.from, block) {
                 // The loop's body may yet be rewritten by path facts.
-                if self.scope.avoids_facts {
+                if self.scope.avoids_facts && self.since.is_none() {
                     return Err(Miss::Unknown);
                 }
                 self.loops_entered.push(block);

@@ -2,7 +2,7 @@
 
 use crate::ir::access::Access;
 use crate::ir::width::Width;
-use cranelift_codegen::ir::{DataFlowGraph, Endianness, Opcode, Type, types};
+use cranelift_codegen::ir::{DataFlowGraph, Endianness, Type, types};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Shape {
@@ -26,16 +26,20 @@ impl Shape {
     ) -> Option<Self> {
         let spare = u64::from(source.size).checked_sub(wanted.size.into())?;
         let order = |access: &Access| access.flags.explicit_endianness().or(native);
-        if distance > spare || wanted.size > 1 && order(source) != order(wanted) {
+        if distance > spare
+            || source.is_bulk()
+            || wanted.is_bulk()
+            || wanted.size > 1 && order(source) != order(wanted)
+        {
             return None;
         }
         let (ty, wanted_type) = (dfg.value_type(source.value), dfg.value_type(wanted.value));
-        let is_plain = |access: &Access| matches!(access.opcode, Opcode::Load | Opcode::Store);
-        let same_reading = source.opcode == wanted.opcode || is_plain(source) && is_plain(wanted);
+        let are_plain = source.is_plain() && wanted.is_plain();
+        let same_reading = source.opcode == wanted.opcode || are_plain;
         if spare == 0 && ty == wanted_type && same_reading {
             return Some(Self::Whole);
         }
-        if ty.is_vector() && ty.lane_type() == wanted_type && is_plain(source) && is_plain(wanted) {
+        if ty.is_vector() && ty.lane_type() == wanted_type && are_plain {
             // Back ends disagree on the order of lanes in big-endian memory.
             let size = u64::from(wanted.size);
             let is_little = order(source) == Some(Endianness::Little);
@@ -50,7 +54,7 @@ impl Shape {
             Some(Endianness::Big) => spare - distance,
             None => return None,
         };
-        if (ty, wanted_type) == (types::I128, types::I64) && is_plain(source) && is_plain(wanted) {
+        if (ty, wanted_type) == (types::I128, types::I64) && are_plain {
             return bytes_below.is_multiple_of(8).then_some(Self::Element {
                 ty,
                 index: bytes_below as u8 / 8,

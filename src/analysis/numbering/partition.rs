@@ -19,11 +19,13 @@ use crate::analysis::memory::lanes::Lanes;
 use crate::analysis::memory::slots::Slots;
 use crate::congruence::{Graph, Node, Partition};
 use crate::ir::access::Access;
+use crate::ir::callees::CallKind;
 use crate::ir::signature::Signature;
 use crate::tables::reset;
-use cranelift_codegen::ir::{Block, Function, Inst, Value};
+use cranelift_codegen::ir::{Block, Function, Inst, InstructionData, Value};
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
+use smallvec::SmallVec;
 
 #[derive(Default)]
 pub(crate) struct Numbering {
@@ -53,7 +55,7 @@ impl Numbering {
                         let read = load.map(|load| Lanes::read(&load, slots));
                         self.add(func, block, inst, &signature, read)
                     }
-                    None => self.write(Lanes::written(&func.dfg, inst, slots)),
+                    None => self.pass(func, slots, block, inst),
                 }
             }
         }
@@ -74,13 +76,33 @@ impl Numbering {
         read: Option<Lanes>,
     ) {
         let memory = read.map(|lanes| self.versions.read(lanes));
+        let nodes = &mut self.nodes;
         let node = self.terms.instruction(signature, memory, |terms, value| {
-            self.nodes[value].expand().unwrap_or_else(|| {
-                let variable = terms.graph.add_variable();
-                self.nodes[value] = variable.into();
-                variable
-            })
+            node_of(nodes, terms, value)
         });
+        self.bind(func, block, inst, node);
+    }
+
+    /// Numbers a call that writes nothing, and notes what anything else writes.
+    #[inline]
+    fn pass(&mut self, func: &Function, slots: &Slots, block: Block, inst: Inst) {
+        let (memory, callee) = match (slots.callees.kind(func, inst), func.dfg.insts[inst]) {
+            (CallKind::Pure, InstructionData::Call { func_ref, .. }) => (None, func_ref),
+            (CallKind::ReadOnly, InstructionData::Call { func_ref, .. }) => {
+                (Some(self.versions.read(Lanes::REGIONS)), func_ref)
+            }
+            _ => return self.write(Lanes::written(func, inst, slots)),
+        };
+        let args = func.dfg.inst_args(inst).iter();
+        let args = args.map(|&arg| node_of(&mut self.nodes, &mut self.terms, arg));
+        let operands: SmallVec<[Node; 4]> = args.chain(memory).collect();
+        let operator = self.terms.labels.call(&func.dfg, callee);
+        let node = self.terms.apply(operator, &operands, false);
+        self.bind(func, block, inst, node);
+    }
+
+    #[inline]
+    fn bind(&mut self, func: &Function, block: Block, inst: Inst, node: Node) {
         self.classes.push((inst, block, node));
         let results = func.dfg.inst_results(inst);
         for (index, &result) in results.iter().enumerate() {
@@ -95,6 +117,20 @@ impl Numbering {
             self.versions.write(lanes, self.terms.graph.add_variable());
         }
     }
+}
+
+/// A value that has no node yet is a variable.
+#[inline]
+fn node_of(
+    nodes: &mut SecondaryMap<Value, PackedOption<Node>>,
+    terms: &mut Labelled<Graph>,
+    value: Value,
+) -> Node {
+    nodes[value].expand().unwrap_or_else(|| {
+        let variable = terms.graph.add_variable();
+        nodes[value] = variable.into();
+        variable
+    })
 }
 
 /// The latest write to each lane, on the dominator tree's path to here. Later

@@ -15,6 +15,7 @@ use crate::analysis::memory::clobbers::Clobbers;
 use crate::analysis::memory::lanes::Lanes;
 use crate::analysis::memory::slots::Slots;
 use crate::editor::step::{Basis, Step};
+use crate::ir::callees::CallKind;
 use crate::ir::control::{for_each_operand, selector, terminator};
 use crate::ir::effect::Effect;
 use crate::ir::expr::{defining_opcode, definition};
@@ -86,6 +87,7 @@ impl Shield {
     fn trace_travels(&mut self, func: &Function, flow: &Flow, slots: &Slots) {
         let dfg = &func.dfg;
         let (mut flows, mut writes, mut reads) = (Vec::new(), Vec::new(), Vec::new());
+        let mut copies = Vec::new();
         for &block in &flow.rpo {
             for edge in flow.incoming(block) {
                 let passed = edge.args(dfg).zip(dfg.block_params(block));
@@ -102,6 +104,7 @@ impl Shield {
                 continue;
             }
             let (read, written) = Lanes::carried(func, inst, slots);
+            copies.extend(slots.callees.bulk(func, inst).map(|_| (read, written)));
             reads.extend(results.iter().map(|&result| (result, read)));
             let stored = args
                 .iter()
@@ -123,6 +126,12 @@ impl Shield {
             }
             for &(_, written) in writes.iter().filter(|write| self.guarded.contains(write.0)) {
                 lanes |= written;
+            }
+            // A copy knows only private slots and the rest, so one pass is enough.
+            for &(read, written) in &copies {
+                if read.meets(lanes) {
+                    lanes |= written;
+                }
             }
             let loaded = reads
                 .iter()
@@ -161,17 +170,22 @@ impl Shield {
                 if Effect::of(&dfg.insts[inst]) != Effect::Pure {
                     lanes |= Lanes::carried(func, inst, slots).0;
                 }
-                if !dfg.insts[inst].opcode().is_call() {
+                if !dfg.insts[inst].opcode().is_call()
+                    || slots.callees.kind(func, inst) != CallKind::Unknown
+                {
                     self.pending.extend(dfg.inst_args(inst));
                 }
             }
             if std::mem::replace(&mut followed, lanes) == lanes {
                 return;
             }
+            let mut copied = Lanes::NONE;
             for (inst, _) in self.writers.extract_if(.., |writer| writer.1.meets(lanes)) {
                 self.feeding.insert(inst);
                 self.pending.extend(dfg.inst_args(inst));
+                copied |= Lanes::carried(func, inst, slots).0;
             }
+            lanes |= copied;
             for &block in &flow.rpo {
                 if clobbers.before(block).meets(lanes) && joins.insert(block) {
                     self.shield_join(func, flow, block);

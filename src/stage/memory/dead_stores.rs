@@ -1,4 +1,4 @@
-//! Removes the stores that nothing can observe.
+//! Removes the stores, copies and fills that nothing can observe.
 //!
 //! ```text
 //! store notrap v1, v0
@@ -12,17 +12,22 @@ use crate::ir::effect::Effect;
 
 pub(crate) fn run(editor: &mut Editor) {
     let slots = editor.slots();
-    for index in 0..editor.flow.rpo.len() {
+    // Backward, so that a dead copy no longer keeps its source alive.
+    for index in (0..editor.flow.rpo.len()).rev() {
         let block = editor.flow.rpo[index];
-        let mut next = editor.func.layout.first_inst(block);
+        let mut next = editor.func.layout.last_inst(block);
         while let Some(inst) = next {
-            next = editor.func.layout.next_inst(inst);
-            if Effect::of(&editor.func.dfg.insts[inst]) != Effect::Store {
+            next = editor.func.layout.prev_inst(inst);
+            let bulk = slots.callees.bulk(&editor.func, inst);
+            if bulk.is_none() && Effect::of(&editor.func.dfg.insts[inst]) != Effect::Store {
                 continue;
             }
             match is_unobserved(&editor.func, &editor.flow, &slots, block, inst) {
                 Some(true) => {
                     let mut edit = editor.edit(inst, Rewrite::StoreDead, Basis::Nothing);
+                    if let (Some(bulk), &[result]) = (bulk, edit.func.dfg.inst_results(inst)) {
+                        edit.replace_value(result, bulk.destination);
+                    }
                     edit.remove(inst);
                     edit.commit(|_| {
                         "nothing can observe these bytes before they are replaced".into()

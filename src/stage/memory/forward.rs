@@ -15,7 +15,9 @@ use crate::analysis::equivalence::Hypothesis;
 use crate::analysis::facts::Facts;
 use crate::analysis::memory::clobbers::Clobbers;
 use crate::analysis::memory::events::{Events, Place, Role};
+use crate::analysis::memory::lanes::Lanes;
 use crate::analysis::memory::observers::possible_trap;
+use crate::analysis::memory::recent::{Lookup, Recent};
 use crate::analysis::memory::search::{self, Found, Miss, Scope, Source};
 use crate::analysis::memory::shape::Shape;
 use crate::analysis::memory::slots::Slots;
@@ -30,6 +32,7 @@ use std::sync::Arc;
 #[derive(Default)]
 pub(crate) struct Forwarder {
     pub events: Events,
+    recent: Recent,
     hypothesis: Hypothesis,
     /// What is known of memory while the walk lasts, if forwarding is on.
     memory: Option<(Arc<Slots>, Arc<Clobbers>)>,
@@ -39,17 +42,18 @@ pub(crate) struct Forwarder {
 }
 
 /// One access that is asked about, and what may be used to answer.
-struct Query<'a, 'f> {
-    editor: &'a mut Editor<'f>,
+pub(super) struct Query<'a, 'f> {
+    pub editor: &'a mut Editor<'f>,
     facts: &'a mut Facts,
-    events: &'a mut Events,
+    pub events: &'a mut Events,
+    recent: &'a Recent,
     hypothesis: &'a mut Hypothesis,
     credit: &'a mut i32,
-    slots: &'a Slots,
+    pub slots: &'a Slots,
     clobbers: &'a Clobbers,
     block: Block,
     event: usize,
-    inst: Inst,
+    pub inst: Inst,
     uses_facts: bool,
     /// The gate would refuse an answer that rests on a path fact.
     avoids_facts: bool,
@@ -63,6 +67,7 @@ impl Forwarder {
         let slots = editor.slots();
         self.events.compute(&editor.func, &editor.flow, &slots);
         self.memory = is_on.then(|| (slots, editor.clobbers()));
+        self.recent.clear();
         self.uses_facts = uses_facts;
         self.credit = budget::ADDRESS_CREDIT;
     }
@@ -75,7 +80,20 @@ impl Forwarder {
         self.memory = None;
     }
 
-    /// Returns the access that `event` was, if it was one.
+    /// The walk has not yet seen what a loop writes, so it is noted at the header.
+    pub fn enter(&mut self, editor: &Editor, block: Block) {
+        let flow = &*editor.flow;
+        if let Some((_, clobbers)) = &self.memory
+            && flow
+                .incoming(block)
+                .last()
+                .is_some_and(|edge| flow.is_back_edge(edge.from, block))
+        {
+            self.recent.clobber(clobbers.before(block));
+        }
+    }
+
+    /// Returns the load or store that `event` was, if it was one.
     pub fn visit(
         &mut self,
         editor: &mut Editor,
@@ -83,36 +101,34 @@ impl Forwarder {
         block: Block,
         event: usize,
     ) -> Option<Access> {
-        let own = &self.events.list[event];
+        let own = self.events.list[event];
         let inst = own.inst;
-        let access = Access::of(&editor.func.dfg, inst).filter(|_| own.role != Role::Barrier)?;
+        let access = Access::of(&editor.func.dfg, inst).filter(|_| own.role != Role::Barrier);
         let Some((slots, clobbers)) = &self.memory else {
-            return Some(access);
+            return access;
         };
-        let mut place = Place::new(&editor.func, access);
-        let mut query = Query {
-            avoids_facts: !editor.takes_facts(inst),
-            is_eager: editor.setting.target.is_none() || own.private_slot.is_some(),
-            editor,
-            facts,
-            events: &mut self.events,
-            hypothesis: &mut self.hypothesis,
-            credit: &mut self.credit,
-            slots,
-            clobbers,
-            block,
-            event,
-            inst,
-            uses_facts: self.uses_facts,
-        };
-        if access.is_store() {
-            query.remove_store(&place);
-        } else if let Some((value, by_facts)) = query.forward(&place) {
-            place.access.value = value;
-            self.events.list[event].by_facts = by_facts;
+        if own.role != Role::Barrier {
+            let mut query = Query {
+                avoids_facts: !editor.takes_facts(inst),
+                is_eager: editor.setting.target.is_none() || own.lanes == Lanes::PRIVATE,
+                editor,
+                facts,
+                events: &mut self.events,
+                recent: &self.recent,
+                hypothesis: &mut self.hypothesis,
+                credit: &mut self.credit,
+                slots,
+                clobbers,
+                block,
+                event,
+                inst,
+                uses_facts: self.uses_facts,
+            };
+            let place = query.visit(access);
+            self.events.settle(event, place);
         }
-        self.events.settle(event, place);
-        Some(access)
+        self.recent.note(&self.events, event, block);
+        access
     }
 }
 
@@ -125,9 +141,46 @@ fn basis(by_facts: bool) -> Basis {
 }
 
 impl Query<'_, '_> {
+    /// Returns what the event touches, and what it leaves there.
+    fn visit(&mut self, access: Option<Access>) -> Place {
+        let Some(access) = access else {
+            let bulk = self.slots.callees.bulk(&self.editor.func, self.inst);
+            let bulk = bulk.expect("any other event is a barrier");
+            self.copy_from_first_source(&bulk);
+            return Place::new(&self.editor.func, bulk.written());
+        };
+        let mut place = Place::new(&self.editor.func, access);
+        if !self.slots.knows(access.pointer) {
+            return place;
+        } else if access.is_store() {
+            self.remove_store(&place);
+        } else if let Some((value, by_facts)) = self.forward(&mut place) {
+            place.access.value = value;
+            self.events.list[self.event].by_facts = by_facts;
+        }
+        place
+    }
+
     /// Returns what replaced the load, and whether that may rest on a path fact.
-    fn forward(&mut self, place: &Place) -> Option<(Value, bool)> {
-        let miss = match self.search(place) {
+    /// If the load only gets another address, `place` follows it.
+    fn forward(&mut self, place: &mut Place) -> Option<(Value, bool)> {
+        let mut outcome = self.search(place);
+        if let Err(Miss::Bulk(event)) = outcome {
+            if let Some(value) = self.read_fill(&place.access, event) {
+                return Some((value, false));
+            }
+            let source = self.source_of(place, event)?;
+            outcome = self.search(&source);
+            if outcome.is_err()
+                && self.slots.private(place.access.pointer).is_some()
+                && self.load_from(&source.access)
+            {
+                let own = &mut self.events.list[self.event];
+                (*own, *place) = (own.aimed_at(&source.access, self.slots), source);
+                return None;
+            }
+        }
+        let miss = match outcome {
             Ok(found) => {
                 let is_cheap = matches!(found.shape, Shape::Whole | Shape::Part { shift: 0, .. });
                 let value = (is_cheap || self.is_eager)
@@ -182,28 +235,78 @@ impl Query<'_, '_> {
             })
     }
 
-    fn search(&mut self, place: &Place) -> Result<Found, Miss> {
-        let mut compared = false;
-        let scope = Scope {
+    fn scope<'s>(&'s mut self, place: &Place, steps: usize, compared: &'s mut bool) -> Scope<'s> {
+        Scope {
             func: &self.editor.func,
             flow: &self.editor.flow,
             events: self.events,
+            slots: self.slots,
             clobbers: self.clobbers,
+            steps,
             hypothesis: self.hypothesis,
             facts: (self.uses_facts && !self.avoids_facts).then_some(self.facts),
             avoids_facts: self.avoids_facts,
             may_add_params: self.is_eager && !place.access.is_store(),
             may_compare: self.is_eager || *self.credit > 0,
-            compared: &mut compared,
+            compared,
             native_order: self.editor.setting.native_order,
+        }
+    }
+
+    /// Whether nothing has written `place` from the start of the event `since` on.
+    pub fn is_unchanged(&mut self, place: &Place, since: usize) -> bool {
+        let (block, event, compared) = (self.block, self.event, &mut false);
+        let scope = Scope {
+            facts: None,
+            may_compare: true,
+            ..self.scope(place, budget::MEMORY_STEPS, compared)
         };
-        let outcome = search::find(scope, self.block, self.event, place);
+        search::is_unchanged(scope, block, event, place, since)
+    }
+
+    /// What the latest access to the same bytes shows, if they still hold that.
+    fn recall(&self, place: &Place, event: usize) -> Option<Found> {
+        let (earlier, by_facts) = (self.events.place(event)?, self.events.list[event].by_facts);
+        let distance = place
+            .distance_from(earlier)
+            .filter(|_| !(by_facts && self.avoids_facts))?;
+        let (dfg, native) = (&self.editor.func.dfg, self.editor.setting.native_order);
+        Some(Found {
+            source: Source::Value(earlier.access.value),
+            shape: Shape::of(dfg, &earlier.access, &place.access, distance, native)?,
+            joins: Vec::new(),
+            by_facts,
+            by_loop: false,
+            was_written: earlier.access.is_store(),
+            harmless_store: None,
+        })
+    }
+
+    pub fn search(&mut self, place: &Place) -> Result<Found, Miss> {
+        let (block, event) = (self.block, self.event);
+        let lanes = Lanes::touched(&place.access, self.slots);
+        let lookup = place.fits_cells().then(|| {
+            self.recent
+                .find(self.events, &self.editor.flow, block, place, lanes)
+        });
+        let steps = match lookup {
+            Some(Lookup::Last(last)) => match self.recall(place, last) {
+                Some(found) => return Ok(found),
+                None => budget::MEMORY_STEPS,
+            },
+            Some(Lookup::Untouched) if place.address.slot.is_none() => {
+                budget::MEMORY_STEPS_WHEN_UNTOUCHED
+            }
+            _ => budget::MEMORY_STEPS,
+        };
+        let mut compared = false;
+        let outcome = search::find(self.scope(place, steps, &mut compared), block, event, place);
         *self.credit = match (compared, &outcome) {
             (true, Ok(_)) => budget::ADDRESS_CREDIT,
             (true, Err(_)) => (*self.credit).max(0) - budget::FAILED_COMPARISON_COST,
             (false, _) => budget::ADDRESS_CREDIT.min(*self.credit + 1),
         };
-        let is_cut = matches!(outcome, Err(Miss::OverBudget));
+        let is_cut = matches!(outcome, Err(Miss::OverBudget)) && steps == budget::MEMORY_STEPS;
         self.editor.journal.stats.record_cuts(is_cut.into());
         outcome
     }
@@ -281,7 +384,9 @@ impl Query<'_, '_> {
                 "these bytes held {held}, but `{}` may have changed them",
                 func.dfg.display_inst(inst)
             ),
-            Miss::Unknown => format!("these bytes held {held}, but not in this form on every path"),
+            Miss::Bulk(_) | Miss::Unknown => {
+                format!("these bytes held {held}, but not in this form on every path")
+            }
             Miss::OverBudget => {
                 format!("these bytes held {held}, but the search for it ran out of budget")
             }
