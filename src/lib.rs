@@ -1,4 +1,4 @@
-//! Global value numbering for Cranelift 0.135 IR, for machine code that is
+//! Global value numbering for Cranelift IR, for machine code that is
 //! smaller than at `opt_level=speed`.
 //!
 //! [`Gvn::compile`] stands in for `Context::compile`:
@@ -17,8 +17,8 @@
 //! |---|---|
 //! | Compile a function | [`Gvn::compile`] |
 //! | Rewrite IR, for no particular target | [`optimize`] or [`Gvn::run`] |
-//! | Add the pass to a `cranelift_module::Module` | `GvnModule`, with the `module` feature |
-//! | Choose a goal, promise a bound, or bisect | [`Options`] |
+//! | Add the pass to a `cranelift_module::Module` | `GvnModule`, with the feature `jit`, `object` or `module` |
+//! | Choose a goal, make a promise, turn the pass off or bisect | [`Options`] |
 //! | See what was done | [`Stats`] and [`Remark`] |
 //! | Use the algorithms without Cranelift IR | [`congruence`] |
 //!
@@ -38,6 +38,7 @@ mod module;
 mod names;
 mod options;
 mod pipeline;
+mod release;
 mod report;
 mod stage;
 mod stages;

@@ -4,7 +4,7 @@ use crate::audit::verify;
 use crate::backend::workarounds;
 use crate::editor::EditorState;
 use crate::stages::Stages;
-use crate::{Options, Remark, Stats};
+use crate::{Options, Remark, Stats, release};
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;
 use cranelift_codegen::isa::{self, OwnedTargetIsa, TargetIsa};
@@ -92,6 +92,10 @@ impl Gvn {
     /// Only with [`Options::verify`]: the verifier's errors, each of which says
     /// whether the input or a stage is at fault.
     pub fn run(&mut self, func: &mut Function) -> CodegenResult<()> {
+        self.editor.journal.start(&self.options);
+        if self.options.off || release::has_volatile_access(func) {
+            return Ok(());
+        }
         self.run_stages(func, None)
     }
 
@@ -106,8 +110,12 @@ impl Gvn {
         &mut self,
         ctx: &mut Context,
         isa: &dyn TargetIsa,
-        _ctrl_plane: &mut ControlPlane,
+        ctrl_plane: &mut ControlPlane,
     ) -> CodegenResult<()> {
+        self.editor.journal.start(&self.options);
+        if self.options.off {
+            return Ok(());
+        }
         ctx.cfg.clear();
         ctx.domtree.clear();
         ctx.loop_analysis.clear();
@@ -118,6 +126,9 @@ impl Gvn {
                 ctx.func.name
             )));
         }
+        if release::has_volatile_access(&ctx.func) {
+            return ctx.optimize(isa, ctrl_plane);
+        }
         if isa.flags().enable_nan_canonicalization() {
             ctx.canonicalize_nans(isa)?;
         }
@@ -127,12 +138,15 @@ impl Gvn {
     }
 
     /// `isa` with `opt_level=none` and no NaN canonicalization, which
-    /// [`Gvn::prepare`] has already applied.
+    /// [`Gvn::prepare`] has already applied. With [`Options::off`], `isa` as it is.
     ///
     /// # Errors
     ///
     /// If Cranelift refuses to build that ISA.
     pub fn back_end(&mut self, isa: &dyn TargetIsa) -> CodegenResult<OwnedTargetIsa> {
+        if self.options.off {
+            return isa::Builder::from_target_isa(isa).finish(isa.flags().clone());
+        }
         let mut key = FlagBytes::default();
         (isa.flags(), isa.isa_flags_hash_key()).hash(&mut key);
         if let Some((known, back_end)) = &self.back_end
@@ -186,7 +200,6 @@ impl Gvn {
         func: &mut Function,
         isa: Option<&dyn TargetIsa>,
     ) -> CodegenResult<()> {
-        self.editor.journal.start(&self.options);
         if self.options.verify {
             verify(func, isa, "before the pass")?;
         }

@@ -262,6 +262,11 @@ fn assert_gives_our_bytes_or_stock(mut module: GvnModule<impl Module>, isa: &Own
             compile_directly(func.clone(), isa),
             compile_stock(func.clone(), isa),
         );
+        let mut off = Context::for_function(func.clone());
+        let mut gvn = Gvn::new("off".parse().unwrap());
+        gvn.run(&mut off.func).unwrap();
+        (gvn.compile(&mut off, &**isa, &mut ControlPlane::default())).unwrap();
+        assert!(bytes(&off) == bytes(&stock) && gvn.stats().total() == 0);
         for (enabled, expected) in [(true, ours), (false, stock)] {
             module.set_enabled(enabled);
             assert_eq!(module.runs_whole_pipeline(), enabled);

@@ -59,7 +59,7 @@ impl Setting {
         Self {
             target: isa.map(|isa| Target::of(isa.triple().architecture)),
             native_order: isa.map(|isa| isa.endianness()),
-            leaves_loops: isa.is_none_or(|isa| isa.flags().enable_licm()),
+            leaves_loops: isa.is_none_or(|isa| crate::release::allows_licm(isa.flags())),
             analyzes_aliases: isa.is_none_or(|isa| isa.flags().enable_alias_analysis()),
             verifies,
         }

@@ -39,11 +39,10 @@ fn without_readonly(old: MemFlagsData) -> MemFlagsData {
     if let Some(order) = old.explicit_endianness() {
         new.set_endianness(order);
     }
-    if old.aligned() {
-        new.set_aligned();
-    }
-    if old.can_move() {
-        new.set_can_move();
+    for (name, is_set) in [("aligned", old.aligned()), ("can_move", old.can_move())] {
+        if is_set {
+            new = crate::release::with_flag(new, name).unwrap_or(new);
+        }
     }
     new
 }

@@ -24,6 +24,7 @@ impl Effect {
     #[inline]
     pub fn of(data: &InstructionData) -> Self {
         match *data {
+            _ if !crate::release::is_known(data.opcode()) => Self::Opaque,
             InstructionData::Load { .. } => Self::Load,
             InstructionData::Store { .. } => Self::Store,
             InstructionData::Jump { .. }

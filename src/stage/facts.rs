@@ -181,7 +181,11 @@ impl Decider {
 
     /// Says whether `inst`, an addition that reports a carry, gave way to a plain one.
     fn decide_overflow(&mut self, editor: &mut Editor, inst: Inst, data: &InstructionData) -> bool {
-        let (InstructionData::IntAddTrap { args, .. }
+        let (InstructionData::IntAddTrap {
+            opcode: Opcode::UaddOverflowTrap,
+            args,
+            ..
+        }
         | InstructionData::Binary {
             opcode: Opcode::UaddOverflow,
             args,
