@@ -84,6 +84,7 @@ impl Editor<'_> {
                 }
                 self.edges_changed();
             }
+            Step::Absorb(jump, block) => self.absorb(jump, block),
             Step::Pass(edge, value) => {
                 let mut args: SmallVec<[BlockArg; 8]> = edge.args(&self.func.dfg).collect();
                 args.push(value.into());
@@ -151,6 +152,19 @@ impl Editor<'_> {
         self.clear_tables(inst);
         self.func.0.dfg.insts[inst] = data;
         self.note_effect(inst);
+    }
+
+    fn absorb(&mut self, jump: Inst, block: Block) {
+        let layout = &mut self.func.0.layout;
+        let above = layout.inst_block(jump).expect("it is in the layout");
+        layout.remove_inst(jump);
+        while let Some(inst) = layout.first_inst(block) {
+            layout.remove_inst(inst);
+            layout.append_inst(inst, above);
+        }
+        layout.remove_block(block);
+        self.books.analyses.note_writes(above);
+        self.edges_changed();
     }
 
     /// Gives the definition of `old` a new name, which only the edit's drafts use.

@@ -251,12 +251,35 @@ impl Edit<'_, '_> {
 
     pub fn append_jump(&mut self, block: Block, destination: BlockCall) {
         let opcode = Opcode::Jump;
-        let dfg = &mut self.editor.func.0.dfg;
-        let jump = dfg.make_inst(InstructionData::Jump {
+        let jump = InstructionData::Jump {
             opcode,
             destination,
-        });
-        self.push(Step::Create(jump, Position::End(block)));
+        };
+        self.append_branch(block, jump);
+    }
+
+    /// Drafts the terminator of a new block.
+    pub fn append_branch(&mut self, block: Block, data: InstructionData) -> Inst {
+        let branch = self.editor.func.0.dfg.make_inst(data);
+        self.push(Step::Create(branch, Position::End(block)));
+        branch
+    }
+
+    /// Puts the instructions of `block` in the place of `jump`, the only way into it.
+    #[allow(dead_code)]
+    pub fn absorb(&mut self, jump: Inst, block: Block) {
+        let edge = Edge {
+            from: block,
+            branch: jump,
+            index: 0,
+        };
+        let dfg = &self.editor.func.dfg;
+        let args = edge.args(dfg).filter_map(|arg| arg.as_value());
+        let passed: Vec<_> = dfg.block_params(block).iter().copied().zip(args).collect();
+        for (param, arg) in passed {
+            self.replace_value(param, arg);
+        }
+        self.push(Step::Absorb(jump, block));
     }
 
     /// Drafts a last parameter of `block`. Each edge must [`Edit::pass`] it a value.

@@ -62,6 +62,8 @@ pub(crate) enum Step {
         after: Block,
         is_cold: bool,
     },
+    /// A block takes the place of the jump that is the only way into it.
+    Absorb(Inst, Block),
     AddParam(Value),
     /// An edge passes one more argument.
     Pass(Edge, Value),

@@ -128,6 +128,7 @@ impl Anchors {
                         && keeps_anchors(edit, &edit.operands(inst), &edit.operands_of(data))
             }
             Step::Move(inst, _) => is_movable(dfg, inst) || !holds(inst),
+            Step::Absorb(_, block) => !func.layout.block_insts(block).any(holds),
             // An edge that passes by an anchoring parameter's block.
             Step::SetEdge(edge, call) => {
                 let mut targets = [edge.call(dfg), call]
