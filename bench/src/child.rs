@@ -3,8 +3,8 @@
 use anyhow::{Context, Result, bail};
 use std::io::ErrorKind;
 use std::process::{self, Command};
-use std::thread;
 use std::time::Duration;
+use std::{panic, thread};
 
 /// Runs `command` and returns its standard output. If it fails, the error
 /// holds its standard error.
@@ -59,4 +59,19 @@ pub fn give_up_after(seconds: u64) {
         eprintln!("not finished after {seconds} seconds");
         process::exit(1);
     });
+}
+
+/// Makes this process end without a word once the reader of its output has left,
+/// as `head` does. `println!` would panic.
+pub fn end_quietly_on_closed_pipe() {
+    /// What a shell reports for a program that `SIGPIPE` ended.
+    const STATUS: i32 = 141;
+    let default = panic::take_hook();
+    panic::set_hook(Box::new(move |info| {
+        let message = info.payload_as_str().unwrap_or_default();
+        if message.starts_with("failed printing to std") && message.contains("Broken pipe") {
+            process::exit(STATUS);
+        }
+        default(info);
+    }));
 }

@@ -30,8 +30,8 @@ fn writes_a_crate_that_holds_the_pass() {
 }
 
 #[test]
-fn the_copy_of_the_library_has_the_librarys_dependencies() {
-    let required = |path| {
+fn each_other_package_of_the_library_has_the_librarys_dependencies() {
+    let required = |path: &str| {
         let manifest = fs::read_to_string(project(path)).unwrap();
         let lines = manifest.lines().skip_while(|&it| it != "[dependencies]");
         let lines = lines.take_while(|line| !line.is_empty());
@@ -42,6 +42,13 @@ fn the_copy_of_the_library_has_the_librarys_dependencies() {
     let copy = required("src/bin/clif-gvn/wasmtime_patch/library.toml");
     assert!(copy.len() > 1);
     assert_eq!(copy, required("Cargo.toml"));
+    for release in ["0.136", "0.137", "0.138"] {
+        let expected: Vec<_> = copy.iter().map(|it| it.replace("0.135", release)).collect();
+        assert_eq!(
+            required(&format!("releases/{release}/Cargo.toml")),
+            expected
+        );
+    }
 }
 
 #[test]

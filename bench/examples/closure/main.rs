@@ -51,6 +51,7 @@ struct Arguments {
 }
 
 fn main() -> Result<ExitCode> {
+    clif_gvn_bench::child::end_quietly_on_closed_pipe();
     let arguments = Arguments::parse();
     if let (Some(engine), Some(problem)) = (arguments.engine, &arguments.problem) {
         versus_egg::child(engine, problem)?;

@@ -4,6 +4,7 @@
 //! crashes or hangs is reported by name.
 
 mod script;
+mod setup;
 mod suites;
 
 use anyhow::{Context, Result, ensure};
@@ -15,6 +16,8 @@ use clif_gvn_bench::memory::MemoryConfig;
 use clif_gvn_bench::table::Table;
 use rayon::prelude::*;
 use serde_json::json;
+use setup::Setup;
+use std::iter::repeat;
 use std::process::ExitCode;
 use suites::Script;
 
@@ -27,6 +30,9 @@ struct Args {
     /// The memory configurations to run.
     #[arg(long, value_delimiter = ',', default_values_t = MemoryConfig::ALL)]
     memory: Vec<MemoryConfig>,
+    /// The collectors to run, and inlining.
+    #[arg(long, value_delimiter = ',', default_values_t = Setup::ALL)]
+    setup: Vec<Setup>,
     /// The goals to run.
     #[arg(long, value_delimiter = ',', default_values_t = Goal::ALL.to_vec())]
     goal: Vec<Goal>,
@@ -39,8 +45,8 @@ struct Args {
     /// Make no bound promise.
     #[arg(long)]
     no_promise: bool,
-    /// Verify after each stage of the pass as well.
-    #[arg(long)]
+    /// Accepted, and without effect: each stage of the pass is always verified.
+    #[arg(long, hide = true)]
     verify: bool,
     /// With a failure, print every function compiled up to it, before and after.
     #[arg(long)]
@@ -48,12 +54,20 @@ struct Args {
     /// The seconds after which a script counts as hung.
     #[arg(long, default_value_t = 300, value_name = "SECONDS")]
     timeout: u64,
-    /// Run this one script here, in the first memory configuration.
+    /// Run this one script here, in the first memory configuration and setup.
     #[arg(long, hide = true)]
     child: Option<String>,
     /// The goal of `--child`. Without one the pass is off.
     #[arg(long, hide = true)]
     child_goal: Option<Goal>,
+}
+
+/// One row of the table.
+#[derive(Clone, Copy)]
+struct Configuration {
+    memory: MemoryConfig,
+    setup: Setup,
+    goal: Goal,
 }
 
 enum Verdict {
@@ -76,6 +90,7 @@ struct Counts {
 }
 
 fn main() -> Result<ExitCode> {
+    child::end_quietly_on_closed_pipe();
     let args = Args::parse();
     let mut scripts = suites::all();
     if let Some(path) = &args.child {
@@ -98,10 +113,23 @@ fn main() -> Result<ExitCode> {
     let mut table = Table::new(["configuration"].into_iter().chain(headings));
     let (mut passed, mut failed, mut skipped) = (0, 0, 0);
     for &memory in &args.memory {
-        for &goal in &args.goal {
-            let label = format!("{memory}, goal {goal}");
+        for (&setup, &goal) in args.setup.iter().flat_map(|it| repeat(it).zip(&args.goal)) {
+            let scripts: Vec<_> = scripts.iter().filter(|it| setup.affects(it)).collect();
+            if scripts.is_empty() {
+                continue;
+            }
+            let label = format!("{memory}, {setup}, goal {goal}");
             eprintln!("running {} scripts: {label}", scripts.len());
-            let n = run_configuration(&args, &scripts, memory, goal, &label);
+            let n = run_configuration(
+                &args,
+                &scripts,
+                Configuration {
+                    memory,
+                    setup,
+                    goal,
+                },
+                &label,
+            );
             let cells = [n.passed, n.failed, n.skipped, n.functions, n.changed];
             table.row([label].into_iter().chain(cells.map(|n| n.to_string())));
             passed += n.passed;
@@ -109,6 +137,7 @@ fn main() -> Result<ExitCode> {
             skipped += n.skipped;
         }
     }
+    ensure!(passed + failed + skipped > 0, "no script is for that setup");
     println!("\n{table}");
     if skipped > 0 {
         println!("{skipped} skipped, which fail in the same way without the pass");
@@ -119,14 +148,13 @@ fn main() -> Result<ExitCode> {
 
 fn run_configuration(
     args: &Args,
-    scripts: &[Script],
-    memory: MemoryConfig,
-    goal: Goal,
+    scripts: &[&Script],
+    configuration: Configuration,
     label: &str,
 ) -> Counts {
     let one_at_a_time = scripts.par_iter().with_max_len(1);
     let verdicts: Vec<_> = one_at_a_time
-        .map(|script| judge(args, script, memory, goal))
+        .map(|script| judge(args, script, configuration))
         .collect();
 
     let mut counts = Counts::default();
@@ -154,15 +182,15 @@ fn run_configuration(
     counts
 }
 
-fn judge(args: &Args, script: &Script, memory: MemoryConfig, goal: Goal) -> Verdict {
-    let ours = match run_in_child(args, script, memory, Some(goal)) {
+fn judge(args: &Args, script: &Script, configuration: Configuration) -> Verdict {
+    let ours = match run_in_child(args, script, configuration, true) {
         Ok((functions, changed)) => return Verdict::Passed { functions, changed },
         Err(error) => format!("{error:#}"),
     };
     // Pulley has no shared memories.
     if (args.pulley || script.may_fail_without_pass())
         && let Some(directive) = failed_directive(&ours)
-        && let Err(stock) = run_in_child(args, script, memory, None)
+        && let Err(stock) = run_in_child(args, script, configuration, false)
         && failed_directive(&format!("{stock:#}")) == Some(directive)
     {
         return Verdict::Skipped(directive.to_string());
@@ -181,15 +209,20 @@ fn failed_directive(message: &str) -> Option<&str> {
 fn run_in_child(
     args: &Args,
     script: &Script,
-    memory: MemoryConfig,
-    goal: Option<Goal>,
+    Configuration {
+        memory,
+        setup,
+        goal,
+    }: Configuration,
+    with_pass: bool,
 ) -> Result<(u64, u64)> {
     let mut command = child::this_program()?;
     command
         .arg(format!("--child={}", script.path))
         .arg(format!("--memory={memory}"))
+        .arg(format!("--setup={setup}"))
         .arg(format!("--timeout={}", args.timeout))
-        .args(goal.map(|goal| format!("--child-goal={goal}")))
+        .args(with_pass.then(|| format!("--child-goal={goal}")))
         .args(
             args.disable
                 .iter()
@@ -197,7 +230,6 @@ fn run_in_child(
         )
         .args(args.no_promise.then_some("--no-promise"))
         .args(args.pulley.then_some("--pulley"))
-        .args(args.verify.then_some("--verify"))
         .args(args.print_clif.then_some("--print-clif"));
     let activity = child::json(&mut command)?;
     let functions = child::number(&activity, "functions")?;
@@ -206,14 +238,14 @@ fn run_in_child(
 
 fn run_here(args: &Args, script: &Script) -> Result<()> {
     child::give_up_after(args.timeout);
-    let run = || script::run(script, args.memory[0], args.pulley);
+    let run = || script::run(script, args.memory[0], args.setup[0], args.pulley);
     let (functions, changed) = match args.child_goal {
         None => run().map(|()| (0, 0))?,
         Some(goal) => {
             let mut pass = Pass::default();
             pass.options.goal = goal;
             pass.options.disabled = args.disable.clone();
-            pass.options.verify = args.verify;
+            pass.options.verify = true;
             pass.promise = !args.no_promise;
             pass.print_clif = args.print_clif;
             let (outcome, activity) = host::with_pass(pass, run);

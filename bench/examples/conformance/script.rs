@@ -1,5 +1,6 @@
 //! Runs one script in this process.
 
+use crate::setup::Setup;
 use crate::suites::Script;
 use anyhow::Result;
 use clif_gvn_bench::memory::MemoryConfig;
@@ -8,11 +9,12 @@ use wasmtime::Engine;
 use wasmtime_wast::{Async, SpectestConfig, WastContext};
 
 /// Runs `script` up to its first failure, with Cranelift's verifier on.
-pub fn run(script: &Script, memory: MemoryConfig, on_pulley: bool) -> Result<()> {
+pub fn run(script: &Script, memory: MemoryConfig, setup: Setup, on_pulley: bool) -> Result<()> {
     let mut config = memory.wasmtime_config();
     if on_pulley {
         config.target(Target::Pulley.triple())?;
     }
+    setup.apply(&mut config);
     config.cranelift_debug_verifier(true);
     script.set_features(&mut config);
 
