@@ -25,6 +25,7 @@
 //! After the pass a function returns the same values, makes the same calls in
 //! the same order, raises the same trap code and leaves the same memory behind.
 
+mod algebra;
 mod analysis;
 mod audit;
 mod backend;

@@ -74,7 +74,8 @@ impl Stages {
         if let Some(target) = job.editor.setting.target {
             let lifts_loads = goal == Goal::Speed && job.is_on(Stage::Memory);
             job.run(Stage::Branches, branches::run)?;
-            job.run(Stage::Tune, |editor| self.tuner.run(editor, target))?;
+            let folds = job.is_on(Stage::Fold);
+            job.run(Stage::Tune, |editor| self.tuner.run(editor, target, folds))?;
             job.run(Stage::Place, |editor| {
                 self.placer.run(editor, target, lifts_loads)
             })?;

@@ -1,7 +1,7 @@
 //! How often, and how, each value is used.
 
 use super::flow::Flow;
-use crate::ir::control::for_each_operand;
+use crate::ir::control::{condition, for_each_operand};
 use crate::tables::reset;
 use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value, types};
 use cranelift_entity::SecondaryMap;
@@ -9,6 +9,8 @@ use cranelift_entity::SecondaryMap;
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Usage {
     pub count: u32,
+    /// How many of the uses only ask whether it is zero.
+    pub tests: u32,
     /// How many of the uses zero-extend it from `i32` to `i64`.
     pub extensions: u32,
     /// Whether an `iadd` uses it.
@@ -39,6 +41,9 @@ impl Uses {
                     usage.count += 1;
                     usage.is_added_to |= is_add;
                 });
+                if let Some(condition) = condition(&dfg.insts[inst]) {
+                    self.of[condition].tests += 1;
+                }
                 if let Some(narrow) = extended_word(func, inst) {
                     self.of[narrow].extensions += 1;
                     self.extensions.push((narrow, inst));

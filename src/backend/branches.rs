@@ -3,7 +3,6 @@
 
 use crate::Rewrite;
 use crate::editor::{Basis, Editor};
-use crate::ir::algebra::inverse;
 use crate::ir::control::{Edge, destinations, same_call, terminator};
 use crate::ir::effect::is_movable;
 use crate::ir::expr::{Expr, Operand};
@@ -113,7 +112,7 @@ fn fall_into_arm(
             Operand::Var(condition),
             Operand::Const(0),
         );
-        let opposite = inverse(Expr::of(dfg, condition)).unwrap_or(is_zero);
+        let opposite = Expr::of(dfg, condition).inverse().unwrap_or(is_zero);
         let mut edit = editor.edit(branch, Rewrite::BranchReshaped, Basis::Nothing);
         let arg = edit.compute(branch, Width::W8, opposite);
         let (opcode, blocks) = (Opcode::Brif, [blocks[1], blocks[0]]);

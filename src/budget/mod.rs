@@ -5,8 +5,14 @@ mod paths;
 
 pub(crate) use paths::*;
 
-/// Rules applied to one instruction in a row.
-pub(crate) const FOLDS_PER_INST: usize = 6;
+/// Rules applied in a row to one instruction, and to those made for it.
+pub(crate) const FOLDS_PER_INST: usize = 24;
+/// Operations read to find the bits that a value may have.
+pub(crate) const KNOWN_BITS_NODES: u32 = 16;
+/// Instructions searched for the trap that follows an addition with a carry.
+pub(crate) const CARRY_TO_TRAP: usize = 8;
+/// Shuffles followed in search of one that undoes another.
+pub(crate) const SHUFFLE_DEPTH: usize = 3;
 /// Constants that folding remembers, to use again in the same block.
 pub(crate) const RECENT_CONSTANTS: usize = 4;
 /// Operations followed in search of a byte swap.
@@ -96,3 +102,5 @@ pub(crate) const RELOADS_PER_SAVED_REGISTER: usize = 3;
 pub(crate) const LOADS_LIFTED_PER_LOOP: usize = 4;
 /// Blocks from which a split live range costs more than copies at cold calls.
 pub(crate) const BLOCKS_TO_COPY_CONTEXT: usize = 20;
+/// Bytes that a constant must save, to be kept in a register for a run of stores.
+pub(crate) const BYTES_FOR_A_REGISTER: u32 = 3;

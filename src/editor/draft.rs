@@ -2,8 +2,7 @@
 
 use super::Edit;
 use crate::ir::access::with_address;
-use crate::ir::algebra::Simpler;
-use crate::ir::expr::{Expr, Operand, extension};
+use crate::ir::expr::{Expr, Operand};
 use crate::ir::width::Width;
 use cranelift_codegen::ir::immediates::Imm64;
 use cranelift_codegen::ir::{Inst, InstructionData, MemFlags, MemFlagsData, Opcode, Type, Value};
@@ -42,33 +41,10 @@ impl Edit<'_, '_> {
         value
     }
 
-    /// `operand` as a value of `width`, available at `next`.
-    pub fn operand(&mut self, next: Inst, width: Width, operand: Operand) -> Value {
-        match operand {
-            Operand::Var(value) => value,
-            Operand::Const(bits) => self.folded_constant(next, width, bits),
-        }
-    }
-
-    /// Has `inst` compute `simpler`, or replaces it if that is a constant or an existing value.
-    /// Says whether `inst` will still be there.
-    pub fn recompute(&mut self, inst: Inst, width: Width, simpler: Simpler) -> bool {
-        let expr = match simpler {
-            Simpler::Plain(Expr::Just(operand)) => {
-                let value = self.operand(inst, width, operand);
-                self.replace_inst(inst, &[value]);
-                return false;
-            }
-            Simpler::Plain(expr) => expr,
-            Simpler::Extended(sign, narrow, expr) => Expr::Unary(
-                extension(sign),
-                narrow,
-                Operand::Var(self.compute(inst, narrow, expr)),
-            ),
-        };
+    /// Has `inst` compute `expr`, which is no mere operand.
+    pub fn recompute(&mut self, inst: Inst, width: Width, expr: Expr) {
         let (data, _) = self.encode(inst, width, expr);
         self.overwrite(inst, data);
-        true
     }
 
     /// The instruction for `expr` and its controlling type. Its constants are

@@ -82,6 +82,18 @@ pub(crate) fn tested(data: &InstructionData) -> Option<Value> {
     }
 }
 
+/// Like [`tested`], but a Spectre guard's counts too.
+#[inline]
+pub(crate) fn condition(data: &InstructionData) -> Option<Value> {
+    match *data {
+        InstructionData::Ternary {
+            opcode: Opcode::SelectSpectreGuard,
+            args,
+        } => Some(args[0]),
+        _ => tested(data),
+    }
+}
+
 /// For a conditional trap: its condition, and whether that is nonzero when
 /// execution goes on.
 #[inline]

@@ -4,7 +4,7 @@
 use super::expr::Expr;
 use super::expr::Operand::{self, Const, Var};
 use super::signature::is_commutative;
-use super::width::{Ordered, Width};
+use super::width::{Ordered, Sign, Width};
 use cranelift_codegen::ir::Opcode;
 use cranelift_codegen::ir::condcodes::IntCC;
 
@@ -15,11 +15,12 @@ pub(crate) fn evaluate<T: Copy + Eq>(width: Width, expr: Expr<T>) -> Option<Oper
     match expr {
         Expr::Just(a) => Some(a),
         Expr::Unary(op, from, Const(a)) => {
-            unary(op, from, a).map(|bits| Const(bits & width.mask()))
+            unary(op, from.bits(), a.into()).map(|bits| Const(bits as u64 & width.mask()))
         }
         Expr::Unary(..) => None,
         Expr::Binary(op, Const(a), Const(b)) => {
-            binary(op, width, a, b).map(|bits| Const(bits & width.mask()))
+            let result = binary(op, width.bits(), a.into(), b.into());
+            result.map(|bits| Const(bits as u64 & width.mask()))
         }
         Expr::Binary(op, a @ Const(_), b) if is_commutative(op) => identity(op, width, b, a),
         Expr::Binary(op, a, b) => identity(op, width, a, b),
@@ -31,56 +32,87 @@ pub(crate) fn evaluate<T: Copy + Eq>(width: Width, expr: Expr<T>) -> Option<Oper
 }
 
 pub(crate) fn compare(cc: IntCC, width: Width, a: u64, b: u64) -> bool {
+    holds(cc, width.bits(), a.into(), b.into())
+}
+
+#[inline]
+pub(crate) fn all_ones(bits: u32) -> u128 {
+    u128::MAX >> (128 - bits)
+}
+
+#[inline]
+pub(crate) fn signed(bits: u32, a: u128) -> i128 {
+    (a << (128 - bits)) as i128 >> (128 - bits)
+}
+
+/// Here and below, operands have `bits` bits and are zero-extended.
+#[inline(always)]
+pub(crate) fn holds(cc: IntCC, bits: u32, a: u128, b: u128) -> bool {
     match Ordered::new(cc, a, b) {
-        Some(o) => width.number(o.sign, o.low) + o.gap <= width.number(o.sign, o.high),
+        Some(Ordered {
+            sign,
+            low,
+            gap,
+            high,
+        }) => {
+            let bias = u128::from(sign == Sign::Signed) << (bits - 1);
+            low ^ bias < high ^ bias || gap == 0 && low == high
+        }
         None => (a == b) == (cc == IntCC::Equal),
     }
 }
 
-fn unary(op: Opcode, from: Width, a: u64) -> Option<u64> {
-    let unused = 64 - from.bits();
+/// The result, with any bits above those of its type.
+#[inline]
+pub(crate) fn unary(op: Opcode, bits: u32, a: u128) -> Option<u128> {
+    let unused = 128 - bits;
     Some(match op {
         Opcode::Uextend | Opcode::Ireduce => a,
-        Opcode::Sextend => from.signed(a) as u64,
+        Opcode::Sextend => signed(bits, a) as u128,
         Opcode::Ineg => a.wrapping_neg(),
-        Opcode::Iabs => from.signed(a).unsigned_abs(),
+        Opcode::Iabs => signed(bits, a).unsigned_abs(),
         Opcode::Bnot => !a,
         Opcode::Clz => (a.leading_zeros() - unused).into(),
-        Opcode::Ctz => a.trailing_zeros().min(from.bits()).into(),
+        Opcode::Ctz => a.trailing_zeros().min(bits).into(),
         Opcode::Popcnt => a.count_ones().into(),
         Opcode::Bswap => a.swap_bytes() >> unused,
-        Opcode::Bmask => u64::from(a != 0).wrapping_neg(),
+        Opcode::Bitrev => a.reverse_bits() >> unused,
+        Opcode::Bmask => u128::from(a != 0).wrapping_neg(),
         _ => return None,
     })
 }
 
-fn binary(op: Opcode, width: Width, a: u64, b: u64) -> Option<u64> {
-    let (sa, sb) = (width.signed(a), width.signed(b));
-    let rotate_left = |by: u32| a << by | a >> width.shift((width.bits() - by).into());
+/// The same. A division that would trap has none.
+#[inline(always)]
+pub(crate) fn binary(op: Opcode, bits: u32, a: u128, b: u128) -> Option<u128> {
+    let (sa, sb) = (signed(bits, a), signed(bits, b));
+    let count = |by: u128| by as u32 & (bits - 1);
+    let rotate_left = |by: u128| a << count(by) | a >> count(by.wrapping_neg());
     Some(match op {
         Opcode::Iadd => a.wrapping_add(b),
         Opcode::Isub => a.wrapping_sub(b),
         Opcode::Imul => a.wrapping_mul(b),
-        Opcode::Umulhi => ((u128::from(a) * u128::from(b)) >> width.bits()) as u64,
-        Opcode::Smulhi => ((i128::from(sa) * i128::from(sb)) >> width.bits()) as u64,
+        Opcode::Umulhi if bits <= 64 => (a * b) >> bits,
+        Opcode::Smulhi if bits <= 64 => ((sa * sb) >> bits) as u128,
         Opcode::Udiv => a.checked_div(b)?,
         Opcode::Urem => a.checked_rem(b)?,
         Opcode::Sdiv => sa
             .checked_div(sb)
-            .filter(|&q| width.signed(q as u64) == q)? as u64,
-        Opcode::Srem if sb != 0 => sa.wrapping_rem(sb) as u64,
+            .filter(|&q| signed(bits, q as u128) == q)? as u128,
+        Opcode::Srem if sb != 0 => sa.wrapping_rem(sb) as u128,
+        Opcode::UaddOverflowTrap => a.checked_add(b).filter(|&sum| sum <= all_ones(bits))?,
         Opcode::Band => a & b,
         Opcode::Bor => a | b,
         Opcode::Bxor => a ^ b,
-        Opcode::Ishl => a << width.shift(b),
-        Opcode::Ushr => a >> width.shift(b),
-        Opcode::Sshr => (sa >> width.shift(b)) as u64,
-        Opcode::Rotl => rotate_left(width.shift(b)),
-        Opcode::Rotr => rotate_left(width.shift(b.wrapping_neg())),
+        Opcode::Ishl => a << count(b),
+        Opcode::Ushr => a >> count(b),
+        Opcode::Sshr => (sa >> count(b)) as u128,
+        Opcode::Rotl => rotate_left(b),
+        Opcode::Rotr => rotate_left(b.wrapping_neg()),
         Opcode::Umin => a.min(b),
         Opcode::Umax => a.max(b),
-        Opcode::Smin => sa.min(sb) as u64,
-        Opcode::Smax => sa.max(sb) as u64,
+        Opcode::Smin => sa.min(sb) as u128,
+        Opcode::Smax => sa.max(sb) as u128,
         _ => return None,
     })
 }

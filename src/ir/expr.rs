@@ -1,7 +1,7 @@
 //! Scalar integer instructions, read as expressions with constants inline.
 
 use super::width::{Sign, Width};
-use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::{DataFlowGraph, Inst, InstructionData, Opcode, Value, ValueDef};
 use std::fmt;
 
@@ -113,6 +113,14 @@ impl Expr {
         match self {
             Self::Unary(Opcode::Uextend, from, Operand::Var(x)) => Some((Sign::Unsigned, from, x)),
             Self::Unary(Opcode::Sextend, from, Operand::Var(x)) => Some((Sign::Signed, from, x)),
+            _ => None,
+        }
+    }
+
+    /// The comparison with the opposite outcome.
+    pub fn inverse(self) -> Option<Self> {
+        match self {
+            Self::Compare(cc, width, a, b) => Some(Self::Compare(cc.complement(), width, a, b)),
             _ => None,
         }
     }

@@ -1,11 +1,14 @@
 //! What each back end can lower. The editor creates nothing else.
 
 use super::target::Target;
-use super::width::Width;
-use cranelift_codegen::ir::{DataFlowGraph, InstructionData, Opcode, Type, types};
+use cranelift_codegen::ir::types::*;
+use cranelift_codegen::ir::{DataFlowGraph, InstructionData, MemFlagsData, Opcode};
 
 /// Whether `target` compiles `data`, whose first result has the type `result`,
-/// on its baseline CPU. With no target: whether all five do.
+/// on its baseline CPU and with no library call. With no target: whether all five do.
+///
+/// On riscv64 vectors need the V extension. No stage makes a vector but from a
+/// vector, so a function that gets one needed that already.
 pub(crate) fn lowers(
     target: Option<Target>,
     dfg: &DataFlowGraph,
@@ -13,24 +16,62 @@ pub(crate) fn lowers(
     result: Option<Type>,
 ) -> bool {
     use Opcode::*;
+    use Target::*;
     let args = data.arguments(&dfg.value_lists);
-    let first = args.first().map(|&arg| dfg.value_type(arg));
-    let is_word = |ty: Type| Width::of(ty).is_some();
-    let is_long = |ty: Type| matches!(ty, types::I32 | types::I64);
-    let is_scalar = |ty: Type| is_word(ty) || matches!(ty, types::F32 | types::F64);
-    let all = |holds: &dyn Fn(Type) -> bool| {
-        result.is_none_or(holds) && args.iter().all(|&arg| holds(dfg.value_type(arg)))
+    let arg = |position: usize| {
+        args.get(position)
+            .map_or(INVALID, |&arg| dfg.value_type(arg))
     };
+    let (ty, from) = (result.unwrap_or(INVALID), arg(0));
+    let unless = |lacking: &[Target]| target.is_some_and(|target| !lacking.contains(&target));
+    // Pulley has little arithmetic on `i128`.
+    let is_integer = |ty| is_word(ty) || ty == I128 && unless(&[Other]);
+    let is_lanes = |ty| matches!(ty, I8X16 | I16X8 | I32X4 | I64X2);
+    let is_vector = |ty| is_lanes(ty) || matches!(ty, F32X4 | F64X2);
+    let is_float = |ty| matches!(ty, F32 | F64);
+    let is_any = |ty| is_integer(ty) || is_float(ty) || is_vector(ty);
     match data.opcode() {
-        Jump | Call => true,
-        Iconst | StackAddr | Brif | Trapz | Trapnz | Icmp | Uextend | Sextend | Ireduce | Iadd
-        | Isub | Imul | Ineg | Band | Bor | Bxor | Bnot | Ishl | Ushr | Sshr | Uload8 | Sload8
-        | Uload16 | Sload16 | Uload32 | Sload32 | Istore8 | Istore16 | Istore32 => all(&is_word),
-        Rotl | Rotr | Bswap | Umulhi | Smulhi | Udiv | Urem => result.is_some_and(is_long),
-        Select | Bitcast | F32const | F64const => all(&is_scalar),
-        Load | Store => all(&|ty| is_scalar(ty) || target.is_some() && ty == types::I128),
-        Isplit | Iconcat => all(&|ty| matches!(ty, types::I64 | types::I128)),
-        Extractlane => first.is_some_and(|ty| ty.bits() == 128 && is_scalar(ty.lane_type())),
+        Jump | Call | Iconst | F32const | F64const | StackAddr | Brif | Trapz | Trapnz => true,
+        Uextend | Sextend | Ireduce => ty.is_int(),
+        Iadd | Isub => ty.is_int() || is_lanes(ty),
+        Icmp => from.is_int() || is_lanes(from),
+        Imul => ty.is_int() || is_lanes(ty) && (ty != I8X16 || unless(&[X64])),
+        Ineg | Band | Bor | Bxor | Bnot | Ishl | Ushr | Sshr => is_integer(ty) || is_lanes(ty),
+        Rotl | Rotr => matches!(ty, I32 | I64) || ty.is_int() && unless(&[Other]),
+        Umulhi | Smulhi | Udiv | Urem | Sdiv | UaddOverflowTrap => is_word(ty),
+        Umin | Umax | Smin | Smax => {
+            is_word(ty) || is_lanes(ty) && (ty != I64X2 || unless(&[Other]))
+        }
+        Iabs => is_word(ty) || is_lanes(ty),
+        Bswap | Popcnt => is_integer(ty),
+        Bmask => is_integer(ty) && is_integer(from),
+        Select => is_any(ty),
+        Bitcast => is_any(ty) && is_any(from),
+        Isplit => from == I128,
+        Iconcat => ty == I128,
+        Vconst | Splat | Insertlane | Bitselect => is_vector(ty),
+        Extractlane => is_vector(from),
+        F16const | F128const => unless(&[Other]),
+        Fabs => is_float(ty) || is_vector(ty),
+        Fcopysign => is_float(ty),
+        FcvtFromSint | FcvtFromUint => is_float(ty) && is_word(from),
+        Uload8 | Sload8 | Uload16 | Sload16 | Uload32 | Sload32 => is_word(ty),
+        Istore8 | Istore16 | Istore32 => is_word(from),
+        Load | Store => {
+            let is_plain =
+                |flags: MemFlagsData| flags.notrap() && flags.explicit_endianness().is_none();
+            match result.unwrap_or(from) {
+                I128 if target == Some(Other) => data.memflags_data(dfg).is_some_and(is_plain),
+                accessed => is_any(accessed),
+            }
+        }
         _ => false,
     }
 }
+
+fn is_word(ty: Type) -> bool {
+    matches!(ty, I8 | I16 | I32 | I64)
+}
+
+#[cfg(all(test, feature = "cli"))]
+mod tests;

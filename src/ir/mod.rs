@@ -2,14 +2,12 @@
 
 pub(crate) mod access;
 pub(crate) mod address;
-pub(crate) mod algebra;
 pub(crate) mod callees;
 pub(crate) mod control;
 pub(crate) mod division;
 pub(crate) mod effect;
 pub(crate) mod evaluate;
 pub(crate) mod expr;
-pub(crate) mod idioms;
 pub(crate) mod lowering;
 pub(crate) mod range;
 pub(crate) mod signature;

@@ -3,7 +3,7 @@
 //!
 //! A wrong answer here costs bytes, never correctness.
 
-use super::control::tested;
+use super::control::condition;
 use super::expr::{constant, definition};
 use super::width::Width;
 use cranelift_codegen::ir::{DataFlowGraph, Inst, InstructionData, Opcode, Value, types};
@@ -187,7 +187,7 @@ impl Target {
                 })
             }
             InstructionData::IntCompare { .. } | InstructionData::FloatCompare { .. } => {
-                is_condition(user_data, value)
+                condition(user_data) == Some(value)
             }
             InstructionData::StackAddr { .. } => is_pointer(user_data, value),
             InstructionData::Binary {
@@ -234,16 +234,6 @@ impl Target {
             } => fits && args[0] == value && matches!(self, Self::X64 | Self::S390x),
             _ => false,
         }
-    }
-}
-
-fn is_condition(user: &InstructionData, value: Value) -> bool {
-    match *user {
-        InstructionData::Ternary {
-            opcode: Opcode::SelectSpectreGuard,
-            args,
-        } => args[0] == value,
-        _ => tested(user) == Some(value),
     }
 }
 

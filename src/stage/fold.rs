@@ -1,4 +1,4 @@
-//! Applies constant folding and algebra.
+//! Applies constant folding and the rules of [`algebra`].
 //!
 //! ```text
 //! v2 = icmp ult v0, v1
@@ -6,13 +6,13 @@
 //! brif v3, block1, block2   =>   brif v2, block1, block2
 //! ```
 
-use crate::editor::{Basis, Editor};
-use crate::ir::algebra::{bare_condition, cancelled, simplify};
+use crate::algebra::{self, Context, Found, Phase, Plan};
+use crate::analysis::uses::Uses;
+use crate::editor::{Basis, Drafts, Editor};
 use crate::ir::control::{edge_taken, selector, tested, trap_condition};
-use crate::ir::expr::{Expr, constant};
-use crate::ir::width::Width;
+use crate::ir::expr::constant;
 use crate::{Rewrite, budget};
-use cranelift_codegen::ir::{Inst, InstructionData};
+use cranelift_codegen::ir::{Inst, Opcode};
 
 pub(crate) fn run(editor: &mut Editor) {
     for index in 0..editor.flow.rpo.len() {
@@ -28,73 +28,161 @@ pub(crate) fn run(editor: &mut Editor) {
     editor.uses_are_current();
 }
 
-/// Simplifies `inst`, and says whether it is still there.
-pub(super) fn fold(editor: &mut Editor, inst: Inst) -> bool {
-    use InstructionData as Data;
-    match editor.func.dfg.insts[inst] {
-        Data::Unary { .. } | Data::Binary { .. } | Data::IntCompare { .. } => {
-            fold_value(editor, inst)
-        }
-        Data::Ternary { .. } => {
-            strip_condition(editor, inst);
-            fold_value(editor, inst)
-        }
-        Data::Brif { .. } | Data::CondTrap { .. } => {
-            strip_condition(editor, inst);
-            !remove_idle_trap(editor, inst)
-        }
-        _ => true,
-    }
+/// Simplifies `inst` by the early rules, and says whether it is still there.
+#[inline]
+pub(crate) fn fold(editor: &mut Editor, inst: Inst) -> bool {
+    Folder::new((Phase::Early, Phase::Early), None).fold(editor, inst)
 }
 
-fn fold_value(editor: &mut Editor, inst: Inst) -> bool {
-    if let Some(values) = cancelled(&editor.func.dfg, inst) {
-        let mut edit = editor.edit(inst, Rewrite::Folded, Basis::Nothing);
-        edit.replace_inst(inst, &values);
-        if edit.commit(|_| format!("its results are {values:?}")) {
-            return false;
+/// The rewriting of one instruction, and of those that are made for it.
+pub(crate) struct Folder<'a> {
+    phases: (Phase, Phase),
+    uses: Option<&'a Uses>,
+    steps_left: usize,
+}
+
+/// What came of trying the rules once.
+#[derive(PartialEq)]
+enum Outcome {
+    Unchanged,
+    /// Another rule may apply.
+    Changed,
+    Spelled,
+    Removed,
+}
+
+impl<'a> Folder<'a> {
+    /// Tries the rules from the first of `phases` to the second.
+    #[inline]
+    pub fn new(phases: (Phase, Phase), uses: Option<&'a Uses>) -> Self {
+        let steps_left = budget::FOLDS_PER_INST;
+        Self {
+            phases,
+            uses,
+            steps_left,
         }
     }
-    let &[result] = editor.func.dfg.inst_results(inst) else {
-        return true;
-    };
-    let Some(width) = Width::of_value(&editor.func.dfg, result) else {
-        return true;
-    };
-    let has_last_word = editor.setting.target.is_some();
-    for _ in 0..budget::FOLDS_PER_INST {
-        let dfg = &editor.func.dfg;
-        let expr = Expr::read(dfg, &dfg.insts[inst]).filter(|expr| !matches!(expr, Expr::Just(_)));
-        let Some(simpler) = expr.and_then(|expr| simplify(dfg, width, expr, has_last_word)) else {
-            break;
+
+    /// Says whether `inst` is still there.
+    #[inline]
+    pub fn fold(&mut self, editor: &mut Editor, inst: Inst) -> bool {
+        let data = &editor.func.dfg.insts[inst];
+        !(algebra::applies_to(data) || tested(data).is_some()) || self.repeat(editor, inst)
+    }
+
+    fn repeat(&mut self, editor: &mut Editor, inst: Inst) -> bool {
+        while self.steps_left > 0 {
+            let outcome = match self.rewrite_results(editor, inst) {
+                Outcome::Unchanged => self.rewrite_test(editor, inst),
+                outcome => outcome,
+            };
+            match outcome {
+                Outcome::Unchanged => break,
+                Outcome::Removed => return false,
+                _ => editor.redirect(inst),
+            };
+            if outcome == Outcome::Spelled {
+                break;
+            }
+        }
+        !remove_idle_trap(editor, inst)
+    }
+
+    #[inline]
+    fn context<'e>(&self, editor: &'e Editor, inst: Inst) -> Context<'e>
+    where
+        'a: 'e,
+    {
+        Context {
+            dfg: &editor.func.dfg,
+            inst,
+            target: editor.setting.target,
+            phases: self.phases,
+            uses: self.uses,
+        }
+    }
+
+    #[inline]
+    fn rewrite_results(&mut self, editor: &mut Editor, inst: Inst) -> Outcome {
+        let (context, plan) = (self.context(editor, inst), &mut Plan::default());
+        let (found, second) = match *context.dfg.inst_results(inst) {
+            [result] => (context.simplify(result, plan), None),
+            [low, high] if context.dfg.insts[inst].opcode() == Opcode::Isplit => {
+                let [low, high] = [low, high].map(|half| context.simplify(half, plan));
+                (high.and(low), high)
+            }
+            _ => (None, None),
         };
-        let mut edit = editor.edit(inst, Rewrite::Folded, Basis::Nothing);
-        let stays = edit.recompute(inst, width, simpler);
-        if !edit.commit(|_| format!("{result} = {simpler}")) {
-            break;
-        }
-        if !stays {
-            return false;
-        }
-    }
-    true
-}
-
-fn strip_condition(editor: &mut Editor, inst: Inst) {
-    for _ in 0..budget::FOLDS_PER_INST {
-        let dfg = &editor.func.dfg;
-        let Some(bare) = tested(&dfg.insts[inst]).and_then(|value| bare_condition(dfg, value))
-        else {
-            return;
+        let Some(found) = found else {
+            return Outcome::Unchanged;
         };
-        let mut edit = editor.edit(inst, Rewrite::Folded, Basis::Nothing);
-        edit.set_arg(inst, 0, bare);
-        if !edit.commit(|_| format!("the condition is zero just when {bare} is")) {
-            return;
+        let mut edit = editor.edit(inst, rewrite(found), Basis::Nothing);
+        let drafts = match second {
+            None => edit.carry_out(inst, plan, found.root),
+            Some(second) => {
+                let drafts = edit.draft(inst, plan);
+                edit.replace_inst(inst, &[found, second].map(|half| drafts.value(half.root)));
+                drafts
+            }
+        };
+        let why = || match second {
+            None => found.rule.into(),
+            Some(second) => format!("{}; {}", found.rule, second.rule),
+        };
+        if !edit.commit(|_| why()) {
+            return Outcome::Unchanged;
+        }
+        let outcome = self.follow_up(editor, found, &drafts);
+        match editor.func.layout.inst_block(inst) {
+            Some(_) => outcome,
+            None => Outcome::Removed,
+        }
+    }
+
+    #[inline]
+    fn rewrite_test(&mut self, editor: &mut Editor, inst: Inst) -> Outcome {
+        let Some(condition) = tested(&editor.func.dfg.insts[inst]) else {
+            return Outcome::Unchanged;
+        };
+        let plan = &mut Plan::default();
+        let Some(found) = self.context(editor, inst).simplify_test(condition, plan) else {
+            return Outcome::Unchanged;
+        };
+        let mut edit = editor.edit(inst, rewrite(found), Basis::Nothing);
+        let drafts = edit.draft(inst, plan);
+        edit.set_arg(inst, 0, drafts.value(found.root));
+        match edit.commit(|_| found.rule.into()) {
+            true => self.follow_up(editor, found, &drafts),
+            false => Outcome::Unchanged,
+        }
+    }
+
+    fn follow_up(&mut self, editor: &mut Editor, found: Found, drafts: &Drafts) -> Outcome {
+        self.steps_left -= 1;
+        let phases = self.phases;
+        if found.phase == Phase::Spelling {
+            self.phases.1 = Phase::Early;
+        }
+        for &inst in &drafts.operations {
+            editor.redirect(inst);
+            self.fold(editor, inst);
+        }
+        self.phases = phases;
+        match found.phase {
+            Phase::Spelling => Outcome::Spelled,
+            _ => Outcome::Changed,
         }
     }
 }
 
+fn rewrite(found: Found) -> Rewrite {
+    match found.phase {
+        Phase::Spelling => Rewrite::Respelled,
+        _ => Rewrite::Folded,
+    }
+}
+
+#[inline]
 fn remove_idle_trap(editor: &mut Editor, inst: Inst) -> bool {
     let dfg = &editor.func.dfg;
     let is_idle = trap_condition(&dfg.insts[inst]).is_some_and(|(value, goes_on_if)| {

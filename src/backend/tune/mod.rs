@@ -1,24 +1,74 @@
 //! Respells instructions in the forms that one back end encodes shortest or
 //! runs quickest. These undo normal forms, so no folding follows them.
+//!
+//! Uses are counted here, so the rules that need to know them run here too.
 
+mod carries;
 mod divide;
+mod partners;
 mod respell;
+mod stores;
 mod widen;
 
+use crate::algebra::Phase;
 use crate::editor::Editor;
 use crate::ir::target::Target;
+use crate::stage::fold::Folder;
+use cranelift_codegen::ir::Opcode::*;
+use divide::Divider;
+use partners::Partners;
+use stores::ConstantStores;
 use widen::Widener;
 
 #[derive(Default)]
 pub(crate) struct Tuner {
+    divider: Divider,
+    partners: Partners,
+    stores: ConstantStores,
     widener: Widener,
 }
 
 impl Tuner {
-    pub fn run(&mut self, editor: &mut Editor, target: Target) {
-        let uses = editor.uses();
+    /// Unless it `folds`, the only rules that it applies are spellings.
+    pub fn run(&mut self, editor: &mut Editor, target: Target, folds: bool) {
+        let first = if folds { Phase::Early } else { Phase::Spelling };
+        let (uses, is_x64) = (editor.uses(), target == Target::X64);
+        self.divider.clear();
+        self.partners.clear();
+        // A trap that has become part of an addition.
+        let mut absorbed = None;
         for &inst in &uses.insts {
-            respell::respell(editor, target, &uses, inst);
+            editor.redirect(inst);
+            if absorbed == Some(inst)
+                || !Folder::new((first, Phase::Spelling), Some(&uses)).fold(editor, inst)
+            {
+                continue;
+            }
+            let data = &editor.func.dfg.insts[inst];
+            match data.opcode() {
+                Udiv | Sdiv | Urem | Srem if target != Target::Other => {
+                    self.divider.visit(editor, inst)
+                }
+                Icmp | Select | Umin | Umax | Smin | Smax => {
+                    self.partners.visit(editor, &uses, inst)
+                }
+                UaddOverflow | SaddOverflow | UsubOverflow | SsubOverflow | UmulOverflow
+                | SmulOverflow => absorbed = carries::simplify(editor, &uses, inst).or(absorbed),
+                Isub if is_x64 => respell::subtract_as_add(editor, &uses, inst),
+                _ if data.load_store_offset().is_some() => {
+                    respell::fold_offset(editor, inst);
+                    if is_x64 {
+                        self.stores.note(editor, inst);
+                    }
+                }
+                opcode if is_x64 && (opcode.is_call() || opcode.is_terminator()) => {
+                    self.stores.end_run(editor);
+                    if matches!(opcode, Call | CallIndirect) {
+                        respell::copy_context(editor, inst);
+                    }
+                }
+                _ => {}
+            }
         }
         self.widener.run(editor, target, &uses);
     }

@@ -1,34 +1,37 @@
-//! Trees of shifts and masks that one instruction can replace.
+//! Trees of shifts and masks that reverse the bytes of a value.
 
-use super::expr::Expr;
-use super::expr::Operand::{self, Const, Var};
-use super::width::Width;
+use super::{Head, Plan};
 use crate::budget;
+use crate::ir::expr::Expr;
+use crate::ir::expr::Operand::{self, Const, Var};
+use crate::ir::width::Width;
 use cranelift_codegen::ir::Opcode::*;
 use cranelift_codegen::ir::{DataFlowGraph, Value};
 
-/// `a | b` as a rotation or a byte swap.
-pub(crate) fn permutation(dfg: &DataFlowGraph, width: Width, a: Value, b: Value) -> Option<Expr> {
-    // Not every back end has the narrow forms.
-    if width < Width::W32 {
+/// `value`, a `bor` of operands with these `heads`, as a byte swap.
+#[inline]
+pub(super) fn find(
+    dfg: &DataFlowGraph,
+    value: Value,
+    heads: [Head; 2],
+    plan: &mut Plan,
+) -> Option<super::Operand> {
+    let moves_bytes = |head| [Bor, Band, Ishl, Ushr].map(Head::operation).contains(head);
+    if !heads.iter().all(moves_bytes) {
         return None;
     }
-    if let (Expr::Binary(Ishl, x @ Var(_), Const(left)), Expr::Binary(Ushr, y, Const(right))) =
-        (Expr::of(dfg, a), Expr::of(dfg, b))
-        && x == y
-        && width.shift(left) + width.shift(right) == width.bits()
-    {
-        return Some(Expr::Binary(Rotl, x, Const(left & 63)));
-    }
+    let width = Width::of_value(dfg, value).filter(|&width| width >= Width::W32)?;
     let mut tracer = Tracer {
         dfg,
         width,
         source: None,
         nodes: budget::BYTE_SWAP_NODES,
     };
-    let bytes = tracer.either(Var(a), Var(b))?;
-    let reversed = IDENTITY.swap_bytes() >> (64 - width.bits());
-    (bytes == reversed).then_some(Expr::Unary(Bswap, width, Var(tracer.source?)))
+    if tracer.trace(Var(value))? != IDENTITY.swap_bytes() >> (64 - width.bits()) {
+        return None;
+    }
+    let source = plan.existing(tracer.source?);
+    Some(plan.operation(Bswap, width.ty(), &[source], 0))
 }
 
 /// Follows the bytes of one value. A byte of a trace is 0 for zero, or the

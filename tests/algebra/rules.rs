@@ -1,0 +1,168 @@
+//! Each rule of the tables is true, fires, and lowers the measure.
+
+use crate::clif::{Value, Writer, concrete, may_trap, mentions, needs_branch, symbolic};
+use crate::instance::Instance;
+use crate::measure::measures;
+use crate::prover::{Claims, Pass, has_solver, with_equal_lanes};
+use crate::rule::{Rule, read_all};
+use crate::typing::{Signatures, typings};
+use cranelift_codegen::ir::Function;
+use fastrand::Rng;
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::slice;
+use std::sync::LazyLock;
+
+static RULES: LazyLock<Vec<Rule>> = LazyLock::new(|| {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/algebra/rules");
+    let wanted = std::env::var("CLIF_GVN_RULES").unwrap_or_default();
+    let mut rules = read_all(&folder).unwrap();
+    rules.retain(|rule| rule.name.contains(&wanted));
+    rules
+});
+
+/// Each rule's instances, one for each choice of types.
+static TYPINGS: LazyLock<Vec<Vec<Instance>>> = LazyLock::new(|| {
+    let mut signatures = Signatures::default();
+    RULES
+        .iter()
+        .map(|rule| typings(rule, &mut signatures))
+        .collect()
+});
+
+/// `typing` with constants for which the conditions hold, or do not.
+fn pick<'a>(typing: &Instance<'a>, holds: bool, rng: &mut Rng) -> Option<Instance<'a>> {
+    let mut instance = typing.clone();
+    let tries = if holds { 400 } else { 4 };
+    let is_found = (0..tries).any(|_| {
+        instance.shuffle(rng);
+        instance.holds() == holds
+    });
+    is_found.then_some(instance)
+}
+
+fn report(problems: BTreeSet<String>) {
+    assert!(
+        problems.is_empty(),
+        "\n{}",
+        Vec::from_iter(problems).join("\n")
+    );
+}
+
+/// One function for several instances, since the solver is slow to start on each.
+fn function(instances: &[Instance], write: impl Fn(&mut Writer, &Instance) -> Value) -> Function {
+    let mut writer = Writer::default();
+    let results: Vec<Value> = instances
+        .iter()
+        .map(|instance| write(&mut writer, instance))
+        .collect();
+    writer.finish(&results)
+}
+
+/// Claims that `sides` gives equal functions for the instances of one rule. A trap
+/// would hide all that follows it, so an instance that may trap stands alone.
+fn claim(
+    claims: &mut Claims,
+    instances: &[Instance],
+    mut sides: impl FnMut(&[Instance]) -> [Function; 2],
+) {
+    let Some(rule) = instances.first().map(|instance| instance.rule) else {
+        return;
+    };
+    let mixes_lanes = mentions(rule, &["lane", "swizzle", "bitcast"]);
+    for batch in instances.chunks(
+        if may_trap(rule) || needs_branch(rule) || mentions(rule, &["mul"]) {
+            1
+        } else {
+            64
+        },
+    ) {
+        let sides = sides(batch).map(|side| {
+            if mixes_lanes {
+                side
+            } else {
+                with_equal_lanes(side)
+            }
+        });
+        claims.add(&format!("{} {}", rule.name, batch[0].types[0]), sides);
+    }
+}
+
+#[test]
+fn each_rule_is_true_for_all_constants() {
+    if !has_solver("the proof of each rule") {
+        return;
+    }
+    let mut claims = Claims::default();
+    for typings in &*TYPINGS {
+        claim(&mut claims, typings, |batch| {
+            [false, true].map(|is_result| {
+                function(batch, |writer, typing| symbolic(writer, typing, is_result))
+            })
+        });
+    }
+    report(claims.prove().into_iter().map(String::from).collect());
+}
+
+#[test]
+fn each_rule_fires_and_what_the_pass_makes_is_proved() {
+    let mut passes = ["x86_64", "aarch64", "riscv64gc", "s390x"].map(Pass::new);
+    let (mut rng, mut claims, mut idle) = (Rng::with_seed(1), Claims::default(), BTreeSet::new());
+    for (rule, typings) in RULES.iter().zip(&*TYPINGS) {
+        let target = rule.scope.targets.first().map_or("x64", String::as_str);
+        let pass = &mut passes[["x64", "aarch64", "riscv64", "s390x"]
+            .iter()
+            .position(|&t| t == target)
+            .unwrap()];
+        let mut fires = |instance: &Instance| {
+            let messages = pass.run(&function(slice::from_ref(instance), concrete)).1;
+            messages
+                .iter()
+                .any(|message| message.split("; ").any(|name| name == rule.name))
+        };
+        let mut instances = Vec::new();
+        for typing in typings {
+            let tries = if instances.is_empty() { 20 } else { 3 };
+            instances.extend(
+                (0..tries)
+                    .filter_map(|_| pick(typing, true, &mut rng))
+                    .find(&mut fires),
+            );
+        }
+        if instances.is_empty() {
+            idle.insert(format!("never fires: {}", rule.name));
+        }
+        // Near misses, where the rule must hold back.
+        instances.extend(
+            typings
+                .iter()
+                .filter_map(|typing| pick(typing, false, &mut rng)),
+        );
+        claim(&mut claims, &instances, |batch| {
+            let before = function(batch, concrete);
+            let after = pass.run(&before).0;
+            [before, after]
+        });
+    }
+    if has_solver("the proof of what each rule makes") {
+        idle.extend(claims.prove().into_iter().map(String::from));
+    }
+    report(idle);
+}
+
+#[test]
+fn each_rule_lowers_the_measure() {
+    let (mut rng, mut problems) = (Rng::with_seed(2), BTreeSet::new());
+    for typing in TYPINGS
+        .iter()
+        .flatten()
+        .filter(|t| t.rule.scope.targets.is_empty())
+    {
+        for instance in (0..3).filter_map(|_| pick(typing, true, &mut rng)) {
+            if measures(&instance).is_none_or(|(before, after)| after >= before) {
+                problems.insert(instance.rule.name.clone());
+            }
+        }
+    }
+    report(problems);
+}
