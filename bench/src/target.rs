@@ -41,6 +41,7 @@ impl Target {
         flags.set("enable_verifier", "false")?;
         flags.set("probestack_strategy", "inline")?;
         flags.enable("enable_probestack")?;
+        flags.enable("enable_llvm_abi_extensions")?;
         flags.enable("enable_multi_ret_implicit_sret")?;
         flags.enable("preserve_frame_pointers")?;
         Ok(self.builder()?.finish(settings::Flags::new(flags))?)

@@ -1,9 +1,10 @@
-//! The IR that Wasmtime hands to Cranelift for a program.
+//! The IR that Wasmtime, or a front end, hands to Cranelift for a program.
 //!
 //! A hook takes each function and leaves a lone trap for Wasmtime to compile.
 //! That is quicker than parsing the IR from text, so nothing is cached.
 
 use crate::corpus::Program;
+use crate::front_end::{self, Form};
 use crate::memory::MemoryConfig;
 use crate::target::Target;
 use anyhow::{Context as _, Result, ensure};
@@ -33,6 +34,12 @@ static TAKEN: Mutex<Translation> = Mutex::new(Translation {
 
 /// Translates `program`. Calls must not overlap with any other use of Wasmtime.
 pub fn translate(program: Program, memory: MemoryConfig, target: Target) -> Result<Translation> {
+    if program.module.is_none() {
+        return Ok(Translation {
+            functions: front_end::functions(program, Form::Raw)?,
+            least_memory_bytes: 0,
+        });
+    }
     let mut config = memory.wasmtime_config();
     config
         .cranelift_opt_level(OptLevel::None)

@@ -6,7 +6,7 @@ mod measure;
 
 use anyhow::{Context, Result};
 use clap::{Parser, ValueEnum};
-use clif_gvn_bench::corpus::{CORPUS, ESBUILD, Program};
+use clif_gvn_bench::corpus::{CORPUS, ESBUILD, FRONT_END, Program};
 use clif_gvn_bench::figures::{Tally, geometric_mean, ratio};
 use clif_gvn_bench::instructions::Counter;
 use clif_gvn_bench::memory::MemoryConfig::{self, Checked, Guarded};
@@ -25,6 +25,9 @@ struct Args {
     /// The programs to compile [default: the six, and esbuild for `heap`].
     #[arg(long, value_delimiter = ',', value_parser = Program::parse)]
     programs: Vec<Program>,
+    /// Compile the five crates of `front-end`, and hold them to their own limits.
+    #[arg(long, conflicts_with_all = ["programs", "rows"])]
+    front_end: bool,
     /// The rows to measure [default: all].
     #[arg(long, value_delimiter = ',')]
     rows: Vec<Row>,
@@ -83,7 +86,7 @@ const COMPARISONS: [Comparison; 5] = [
         memory: Guarded,
         ours: Job::CompileForSpeed,
         base: Job::StockCompile,
-        limit: Some(1.15),
+        limit: Some(1.05),
     },
     Comparison {
         row: Row::Size,
@@ -91,7 +94,7 @@ const COMPARISONS: [Comparison; 5] = [
         memory: Guarded,
         ours: Job::CompileForSize,
         base: Job::StockCompile,
-        limit: Some(1.35),
+        limit: Some(1.15),
     },
     Comparison {
         row: Row::Checked,
@@ -116,6 +119,17 @@ const COMPARISONS: [Comparison; 5] = [
         ours: Job::WholePass,
         base: Job::Egraph,
         limit: None,
+    },
+];
+
+const FRONT_END_COMPARISONS: [Comparison; 2] = [
+    Comparison {
+        limit: Some(1.15),
+        ..COMPARISONS[0]
+    },
+    Comparison {
+        limit: Some(1.25),
+        ..COMPARISONS[1]
     },
 ];
 
@@ -146,6 +160,7 @@ impl Args {
 }
 
 fn main() -> Result<ExitCode> {
+    clif_gvn_bench::child::end_quietly_on_closed_pipe();
     let args = Args::parse();
     if let Some(job) = args.child {
         let input = args.input(args.programs[0], args.child_memory);
@@ -154,9 +169,14 @@ fn main() -> Result<ExitCode> {
     }
 
     let mut tally = Tally::default();
+    if args.front_end {
+        let comparisons = FRONT_END_COMPARISONS.each_ref();
+        println!("{}", cost_table(&args, &FRONT_END, &comparisons, &mut tally)?);
+        return Ok(tally.finish());
+    }
     let comparisons: Vec<_> = COMPARISONS.iter().filter(|c| args.wants(c.row)).collect();
     if !comparisons.is_empty() {
-        println!("{}", cost_table(&args, &comparisons, &mut tally)?);
+        println!("{}", cost_table(&args, &args.programs_or(&CORPUS), &comparisons, &mut tally)?);
     }
     if args.wants(Row::Heap) {
         let programs = args.programs_or(&[&CORPUS[..], &[ESBUILD]].concat());
@@ -165,11 +185,10 @@ fn main() -> Result<ExitCode> {
     Ok(tally.finish())
 }
 
-fn cost_table(args: &Args, comparisons: &[&Comparison], tally: &mut Tally) -> Result<Table> {
+fn cost_table(args: &Args, programs: &[Program], comparisons: &[&Comparison], tally: &mut Tally) -> Result<Table> {
     let counter = args.instructions.then(Counter::detect).transpose()?;
-    let programs = args.programs_or(&CORPUS);
     let mut costs = Vec::new();
-    for &program in &programs {
+    for &program in programs {
         eprintln!("measuring {program}");
         costs.push(measure_program(args, program, comparisons, counter).context(program)?);
     }

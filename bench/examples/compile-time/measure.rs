@@ -58,7 +58,7 @@ impl Input {
     /// Each job's instructions: a child that does it, less one that only loads.
     pub fn count(self, jobs: &[Job], counter: Counter) -> Result<Vec<u64>> {
         // Fetch now, so that no child's count includes it.
-        self.program.wasm()?;
+        self.set_up(&[])?;
         let counts = jobs.par_iter().map(|job| {
             let name = job.to_possible_value().expect("no job is hidden");
             let mut command = child::this_program()?;

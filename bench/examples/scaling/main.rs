@@ -20,6 +20,8 @@ use trial::{Cost, Entry, Task, Trial};
 const GROWTH: usize = 10;
 const LIMIT: f64 = 13.0;
 
+const TIMINGS: usize = 2;
+
 /// The size at which shapes are verified, since the verifier is not linear.
 const VERIFIED_SIZE: usize = 3000;
 
@@ -59,6 +61,7 @@ struct Growth {
 }
 
 fn main() -> Result<ExitCode> {
+    clif_gvn_bench::child::end_quietly_on_closed_pipe();
     let args = Args::parse();
     let trials = trials(&args);
     if let Some(task) = args.child {
@@ -123,9 +126,17 @@ fn measure_growth(trial: Trial, counter: Option<Counter>, timeout: u64) -> Resul
     };
     let (small, large) = (trial.size, trial.size * GROWTH);
     measure(VERIFIED_SIZE, Task::Verify)?;
+    // The sizes take turns, and the quickest run of each counts.
+    let mut costs = [measure(small, Task::Optimize)?, measure(large, Task::Optimize)?];
+    for _ in 1..TIMINGS {
+        for (cost, size) in costs.iter_mut().zip([small, large]) {
+            cost.nanoseconds = cost.nanoseconds.min(measure(size, Task::Optimize)?.nanoseconds);
+        }
+    }
+    let [small_cost, large_cost] = costs;
     Ok(Growth {
-        small: measure(small, Task::Optimize)?,
-        large: measure(large, Task::Optimize)?,
+        small: small_cost,
+        large: large_cost,
         executed: match counter {
             Some(counter) => Some((at(small).count(counter)?, at(large).count(counter)?)),
             None => None,

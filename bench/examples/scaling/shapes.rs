@@ -5,7 +5,8 @@
 use crate::builder::Builder;
 use clap::ValueEnum;
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{Block, Function, InstBuilder, JumpTableData, Value};
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{Block, Function, InstBuilder, JumpTableData, MemFlagsData, StackSlotData, StackSlotKind, Value};
 use std::fmt;
 
 /// Cranelift counts block parameters and sets of memory flags in 16 bits.
@@ -16,12 +17,20 @@ const MOST_ENTITIES: usize = 60_000;
 pub enum Shape {
     /// One long chain of arithmetic.
     Chain,
+    /// One chain that stands before a branch, and is used on one arm.
+    Sinking,
     /// Stores and loads at unknown indices.
     Memory,
     /// A deep nest of branches.
     Branches,
     /// A deep nest of loops.
     Loops,
+    /// Loops in a row.
+    Sequence,
+    /// Structs that are copied from slot to slot.
+    Structs,
+    /// Joins whose edges decide the next branch.
+    Threads,
     /// One huge `br_table`.
     Table,
     /// Thousands of block parameters.
@@ -37,6 +46,10 @@ impl Shape {
     pub fn build(self, size: usize) -> Function {
         let build = match self {
             Self::Chain => chain,
+            Self::Sinking => sinking,
+            Self::Sequence => sequence,
+            Self::Structs => structs,
+            Self::Threads => threads,
             Self::Memory => memory,
             Self::Branches => branches,
             Self::Loops => loops,
@@ -72,6 +85,80 @@ fn chain(b: &mut Builder, size: usize) -> Value {
         right = b.at.ins().bxor(right, right_product);
     }
     b.call(left, right)
+}
+
+/// Every link moves from above the branch into the arm.
+fn sinking(b: &mut Builder, size: usize) -> Value {
+    let mut last = b.x;
+    while b.size() < size {
+        last = b.at.ins().bswap(last);
+        last = b.at.ins().ineg(last);
+        last = b.at.ins().bitrev(last);
+        last = b.at.ins().bnot(last);
+    }
+    let join = b.block(1);
+    b.jump_if(b.y, join, &[b.x]);
+    b.jump(join, &[last]);
+    b.enter(join)[0]
+}
+
+/// Each loop hands its constant step and limit on to the next.
+fn sequence(b: &mut Builder, size: usize) -> Value {
+    let (mut step, mut limit) = (b.constant(1), b.constant(16));
+    while b.size() < size {
+        let header = b.block(3);
+        b.jump(header, &[b.x, step, limit]);
+        let params = b.enter(header);
+        (step, limit) = (params[1], params[2]);
+        let quotient = b.at.ins().udiv(params[0], limit);
+        b.store(b.y, quotient);
+        let next = b.at.ins().iadd(params[0], step);
+        let again = b.below(next, limit);
+        b.jump_if(again, header, &[next, step, limit]);
+    }
+    limit
+}
+
+/// Each struct is a copy of the last with one field changed, on one side of a branch.
+fn structs(b: &mut Builder, size: usize) -> Value {
+    const OFFSETS: [i32; 3] = [0, 4, 8];
+    let flags = MemFlagsData::trusted();
+    let mut fields = [b.x, b.y, b.x];
+    while b.size() < size {
+        let data = StackSlotData::new(StackSlotKind::ExplicitSlot, 12, 2);
+        let slot = b.at.func.create_sized_stack_slot(data);
+        let address = b.at.ins().stack_addr(I64, slot, 0);
+        for (field, offset) in fields.into_iter().zip(OFFSETS) {
+            b.at.ins().store(flags, field, address, offset);
+        }
+        let join = b.block(0);
+        b.jump_if(fields[0], join, &[]);
+        let changed = b.call(fields[1], fields[2]);
+        b.at.ins().store(flags, changed, address, OFFSETS[b.random.usize(..3)]);
+        b.jump(join, &[]);
+        b.enter(join);
+        fields = OFFSETS.map(|offset| b.at.ins().load(I32, flags, address, offset));
+    }
+    fields[0]
+}
+
+/// A row of `?`: each step makes a tagged result, and tests the tag after the join.
+fn threads(b: &mut Builder, size: usize) -> Value {
+    let exit = b.block(1);
+    let mut payload = b.x;
+    while b.size() < size {
+        let (join, loaded) = (b.block(2), b.load(payload));
+        let (good, bad) = (b.constant(0), b.constant(1));
+        b.jump_if(loaded, join, &[bad, loaded]);
+        let result = b.call(payload, b.y);
+        b.jump(join, &[good, result]);
+        let params = b.enter(join);
+        payload = params[1];
+        let fails = b.at.ins().icmp(IntCC::Equal, params[0], bad);
+        b.jump_if(fails, exit, &[payload]);
+    }
+    b.jump(exit, &[payload]);
+    b.enter(exit)[0]
 }
 
 /// `A[i] = i + y` at ever new indices, so a load of an earlier element can be

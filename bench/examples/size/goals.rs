@@ -13,13 +13,13 @@ use std::process::ExitCode;
 
 /// The largest mean ratio to `speed` under the speed goal and the size goal.
 const LIMITS: [(MemoryConfig, Target, f64, f64); 7] = [
-    (Guarded, X86_64, 0.96, 0.92),
-    (Guarded, Aarch64, 0.98, 0.95),
-    (Guarded, Riscv64, 1.0, 1.0),
+    (Guarded, X86_64, 0.87, 0.84),
+    (Guarded, Aarch64, 0.93, 0.90),
+    (Guarded, Riscv64, 0.93, 0.89),
     (Guarded, S390x, 1.0, 1.0),
     (Guarded, Pulley, 1.0, 1.0),
     (Spectre, X86_64, 0.96, 0.92),
-    (Checked, X86_64, 0.70, 0.53),
+    (Checked, X86_64, 0.65, 0.50),
 ];
 
 /// The limit for removing bounds checks alone: a promise of one page, and no
@@ -35,6 +35,7 @@ pub fn check_all(programs: &[Program], verify: bool) -> Result<ExitCode> {
         promise,
         disabled: disabled.to_vec(),
         verify,
+        runs_twice: false,
     };
     let mut tally = Tally::default();
     let mut table = None;

@@ -50,12 +50,16 @@ struct Args {
     /// Measure every configuration that has a size goal, and hold it to that.
     #[arg(long, conflicts_with_all = ["memory", "target", "goal", "promise", "disable", "ablate"])]
     all: bool,
+    /// Measure what a second run of the pipeline saves.
+    #[arg(long, conflicts_with_all = ["all", "ablate"])]
+    twice: bool,
     /// Write the input IR to FOLDER/PROGRAM/INDEX.clif, and measure nothing.
     #[arg(long, value_name = "FOLDER", conflicts_with_all = ["all", "ablate"])]
     emit_clif: Option<PathBuf>,
 }
 
 fn main() -> Result<ExitCode> {
+    clif_gvn_bench::child::end_quietly_on_closed_pipe();
     let args = Args::parse();
     if args.all {
         return goals::check_all(&args.programs, args.verify);
@@ -70,10 +74,18 @@ fn main() -> Result<ExitCode> {
         promise: args.promise,
         disabled: args.disable.clone(),
         verify: args.verify,
+        runs_twice: false,
     };
     println!("{}, {}, {chosen}\n", args.memory, args.target);
     if args.ablate {
         ablate(&args, chosen)?;
+    } else if args.twice {
+        let again = Variant {
+            runs_twice: true,
+            ..chosen.clone()
+        };
+        let outcomes = measure(&args.programs, args.memory, args.target, &[chosen, again])?;
+        report::print_second_run(&outcomes[0], &outcomes[1]);
     } else {
         let outcomes = measure(&args.programs, args.memory, args.target, &[chosen])?;
         report::print_programs(&outcomes[0]);

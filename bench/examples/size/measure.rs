@@ -1,21 +1,16 @@
 //! Compiles each function of a program, with and without the pass.
 
-use anyhow::{Context as _, Result, anyhow, ensure};
-use clif_gvn::{Goal, Gvn, Options, Stage, Stats};
+use anyhow::{Context as _, Result, ensure};
+use clif_gvn::{Goal, Options, Stage, Stats};
 use clif_gvn_bench::corpus::Program;
 use clif_gvn_bench::figures::{geometric_mean, ratio};
+use clif_gvn_bench::host;
 use clif_gvn_bench::memory::MemoryConfig;
+use clif_gvn_bench::sizes::{baseline, compile_all, prepared};
 use clif_gvn_bench::target::Target;
 use clif_gvn_bench::translate::translate;
-use clif_gvn_bench::{cache, host};
-use cranelift_codegen::ir::Function;
-use cranelift_codegen::isa::TargetIsa;
-use cranelift_codegen::print_errors::pretty_error;
 use cranelift_codegen::settings::OptLevel;
-use cranelift_codegen::{CodegenError, Context, verify_function};
-use rayon::prelude::*;
 use std::fmt;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::str::FromStr;
 
 /// What the pass is told about the length of memory.
@@ -49,6 +44,7 @@ pub struct Variant {
     pub promise: Promise,
     pub disabled: Vec<Stage>,
     pub verify: bool,
+    pub runs_twice: bool,
 }
 
 impl Variant {
@@ -174,7 +170,10 @@ pub fn measure(
         for (variant, outcome) in variants.iter().zip(&mut outcomes) {
             let compiled = variant
                 .options(translation.least_memory_bytes)
-                .and_then(|options| compile_all(functions, &*isa, &options))
+                .and_then(|options| match variant.runs_twice {
+                    true => compile_all(&prepared(functions, &*isa, &options)?, &*isa, &options),
+                    false => compile_all(functions, &*isa, &options),
+                })
                 .with_context(|| format!("{program}, {memory}, {target}, {variant}"))?;
             let mut sizes = ProgramSizes {
                 program,
@@ -191,51 +190,3 @@ pub fn measure(
     Ok(outcomes)
 }
 
-/// Stock Cranelift's bytes for each function.
-fn baseline(program: Program, functions: &[Function], isa: &dyn TargetIsa) -> Result<Vec<u64>> {
-    let stencils: Vec<_> = functions.iter().map(|func| &func.stencil).collect();
-    let isa_flags: Vec<_> = isa.isa_flags().iter().map(ToString::to_string).collect();
-    let key = (stencils, isa.triple(), isa.flags(), isa_flags);
-    let name = format!("{program}-{}.json", cranelift_codegen::VERSION);
-    let json = cache::get(&name, key, || {
-        let sizes = functions.par_iter().map_init(Context::new, |ctx, func| {
-            ctx.clear();
-            ctx.func.clone_from(func);
-            match ctx.compile(isa, &mut Default::default()) {
-                Ok(code) => Ok(code.code_buffer().len()),
-                Err(error) => Err(anyhow!("{program} {}: {}", func.name, error.inner)),
-            }
-        });
-        Ok(serde_json::to_vec(&sizes.collect::<Result<Vec<_>>>()?)?)
-    })?;
-    serde_json::from_slice(&json).with_context(|| format!("the cached file *-{name} is damaged"))
-}
-
-fn compile_all(
-    functions: &[Function],
-    isa: &dyn TargetIsa,
-    options: &Options,
-) -> Result<Vec<(u64, Stats)>> {
-    let contexts = || (Context::new(), Gvn::new(options.clone()));
-    let compiled = functions.par_iter().map_init(contexts, |(ctx, gvn), func| {
-        ctx.clear();
-        ctx.func.clone_from(func);
-        catch_unwind(AssertUnwindSafe(|| compile_and_verify(ctx, gvn, isa)))
-            .map_err(|_| anyhow!("the compiler panicked"))
-            .and_then(|bytes| bytes.map_err(|error| anyhow!(pretty_error(&ctx.func, error))))
-            .map(|bytes| (bytes, gvn.stats().clone()))
-            .with_context(|| format!("function {}", func.name))
-    });
-    compiled.collect()
-}
-
-fn compile_and_verify(
-    ctx: &mut Context,
-    gvn: &mut Gvn,
-    isa: &dyn TargetIsa,
-) -> Result<u64, CodegenError> {
-    let code = gvn.compile(ctx, isa, &mut Default::default());
-    let bytes = code.map_err(|error| error.inner)?.code_buffer().len();
-    verify_function(&ctx.func, isa)?;
-    Ok(bytes as u64)
-}

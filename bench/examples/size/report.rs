@@ -85,6 +85,12 @@ pub fn print_rewrites(outcome: &Outcome) {
         table.row([rewrite.to_string(), count.to_string()]);
     }
     table.row(["(budget cuts)".into(), stats.budget_cuts().to_string()]);
+    for (label, count) in [
+        ("(equivalence queries)", stats.equivalence_queries()),
+        ("(equivalence successes)", stats.equivalence_successes()),
+    ] {
+        table.row([label.into(), count.to_string()]);
+    }
     print!("{table}");
 }
 
@@ -108,5 +114,16 @@ pub fn print_ablation<'a>(whole: &Outcome, without: impl Iterator<Item = (Stage,
         let growth = percent(outcome.mean_ratio() / whole.mean_ratio());
         table.row(summary_cells(stage.to_string(), outcome).chain([growth]));
     }
+    print!("{table}");
+}
+
+/// A row for one run of the pipeline, and one for what a second changes.
+pub fn print_second_run(once: &Outcome, twice: &Outcome) {
+    let mut table = Table::new(summary_headings("", once));
+    table.row(summary_cells("one run, against speed".into(), once));
+    let all = |outcome: &Outcome| outcome.ratios().chain([outcome.mean_ratio()]).collect::<Vec<_>>();
+    let changes = all(twice).into_iter().zip(all(once));
+    let changes = changes.map(|(twice, once)| percent(twice / once));
+    table.row(["two runs, against one".into()].into_iter().chain(changes));
     print!("{table}");
 }

@@ -1,12 +1,11 @@
 //! Compiles a workload with the pass off and on, and runs each build.
 
-use crate::native;
+use crate::native::{self, Setup};
 use crate::wasi::Instance;
 use anyhow::{Context, Result, ensure};
 use clif_gvn_bench::child;
 use clif_gvn_bench::host::{self, Pass};
 use clif_gvn_bench::instructions::Counter;
-use clif_gvn_bench::memory::MemoryConfig;
 use rayon::prelude::*;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -30,12 +29,12 @@ struct Build {
 /// any run to print something else than the first.
 pub fn measure(
     wasm: &[u8],
-    memory: MemoryConfig,
+    setup: Setup,
     passes: &[Pass],
     runs: u32,
     counter: Option<Counter>,
 ) -> Result<Vec<Cost>> {
-    let engine = native::engine(memory)?;
+    let engine = native::engine(setup)?;
     let scratch = tempfile::tempdir()?;
     let mut builds = Vec::new();
     for pass in [None].into_iter().chain(passes.iter().map(Some)) {
@@ -57,7 +56,7 @@ pub fn measure(
 
     let times = time_in_turns(&builds, runs)?;
     let costs = builds.par_iter().zip(times).map(|(build, time)| {
-        let count = counter.map(|counter| count_instructions(counter, &build.path, memory));
+        let count = counter.map(|counter| count_instructions(counter, &build.path, setup));
         let instructions = count.transpose()?;
         Ok(Cost { time, instructions })
     });
@@ -92,10 +91,11 @@ fn time_in_turns(builds: &[Build], runs: u32) -> Result<Vec<Duration>> {
 }
 
 /// A child that runs the program, less a child that only instantiates it.
-fn count_instructions(counter: Counter, code: &Path, memory: MemoryConfig) -> Result<u64> {
+fn count_instructions(counter: Counter, code: &Path, setup: Setup) -> Result<u64> {
     let mut command = child::this_program()?;
     command
-        .arg(format!("--memory={memory}"))
+        .arg(format!("--memory={}", setup.memory))
+        .arg(format!("--interruption={}", setup.interruption))
         .arg("--child")
         .arg(code);
     let instantiating = counter.count(&command)?;

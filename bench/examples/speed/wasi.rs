@@ -36,6 +36,10 @@ impl Instance {
         linker.define_unknown_imports_as_traps(module)?;
 
         let mut store = Store::new(module.engine(), Output::new());
+        store.set_epoch_deadline(1);
+        if store.get_fuel().is_ok() {
+            store.set_fuel(u64::MAX)?;
+        }
         let instance = linker.instantiate(&mut store, module)?;
         let start = instance.get_typed_func(&mut store, "_start")?;
         Ok(Self { store, start })

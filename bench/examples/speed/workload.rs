@@ -1,7 +1,6 @@
 //! The C programs, and how they are built for `wasm32-wasi`.
 
 use anyhow::{Context, Result, ensure};
-use clap::ValueEnum;
 use clif_gvn_bench::{cache, child};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -9,13 +8,13 @@ use std::{env, fmt, fs};
 
 const BENCH_FOLDER: &str = env!("CARGO_MANIFEST_DIR");
 
-/// A driver in `bench/programs`, with the library that it drives.
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Workload {
-    Sqlite,
-    Zstd,
-    Bzip2,
-    Numeric,
+/// A driver in `bench/programs`, with the libraries that it drives.
+#[derive(Clone, Copy)]
+pub struct Workload {
+    name: &'static str,
+    libraries: &'static [Library],
+    /// Arguments for clang, with spaces between.
+    flags: &'static str,
 }
 
 /// C sources inside a crate that `Cargo.lock` pins.
@@ -23,50 +22,96 @@ struct Library {
     crate_name: &'static str,
     /// The folder of its header, to which `sources` are relative.
     folder: &'static str,
-    /// Files, and folders whose `.c` files are all used.
-    sources: &'static [&'static str],
-    defines: &'static [&'static str],
+    /// Files, and folders whose `.c` files are all used, with spaces between.
+    sources: &'static str,
 }
 
-impl Workload {
-    pub const ALL: [Self; 4] = [Self::Sqlite, Self::Zstd, Self::Bzip2, Self::Numeric];
+const fn library(crate_name: &'static str, folder: &'static str, sources: &'static str) -> Library {
+    Library {
+        crate_name,
+        folder,
+        sources,
+    }
+}
 
-    fn library(self) -> Option<Library> {
-        Some(match self {
-            Self::Sqlite => Library {
-                crate_name: "libsqlite3-sys",
-                folder: "sqlite3",
-                sources: &["sqlite3.c"],
-                defines: &[
-                    "SQLITE_OS_OTHER",
-                    "SQLITE_THREADSAFE=0",
-                    "SQLITE_TEMP_STORE=3",
-                    "SQLITE_OMIT_LOAD_EXTENSION",
-                    "SQLITE_OMIT_LOCALTIME",
-                ],
-            },
-            Self::Zstd => Library {
-                crate_name: "zstd-sys",
-                folder: "zstd/lib",
-                sources: &["common", "compress", "decompress"],
-                defines: &[],
-            },
-            Self::Bzip2 => Library {
-                crate_name: "bzip2-sys",
-                folder: "bzip2-1.0.8",
-                sources: &[
-                    "blocksort.c",
-                    "bzlib.c",
-                    "compress.c",
-                    "crctable.c",
-                    "decompress.c",
-                    "huffman.c",
-                    "randtable.c",
-                ],
-                defines: &["BZ_NO_STDIO"],
-            },
-            Self::Numeric => return None,
-        })
+const fn workload(name: &'static str, libraries: &'static [Library], flags: &'static str) -> Workload {
+    Workload {
+        name,
+        libraries,
+        flags,
+    }
+}
+
+pub const ALL: [Workload; 15] = [
+    workload(
+        "sqlite",
+        &[library("libsqlite3-sys", "sqlite3", "sqlite3.c")],
+        "-DSQLITE_OS_OTHER -DSQLITE_THREADSAFE=0 -DSQLITE_TEMP_STORE=3 \
+         -DSQLITE_OMIT_LOAD_EXTENSION -DSQLITE_OMIT_LOCALTIME",
+    ),
+    workload(
+        "lua",
+        &[library(
+            "lua-src",
+            "lua-5.4.7",
+            "lapi.c lauxlib.c lbaselib.c lcode.c lctype.c ldebug.c ldo.c ldump.c lfunc.c lgc.c \
+             llex.c lmem.c lobject.c lopcodes.c lparser.c lstate.c lstring.c lstrlib.c ltable.c \
+             ltablib.c ltm.c lundump.c lvm.c lzio.c",
+        )],
+        "-Imissing -Dl_signalT=int -Dluai_makeseed(L)=1 -Dl_randomizePivot()=1",
+    ),
+    workload(
+        "json",
+        &[
+            library("tree-sitter", "include", "../src/lib.c"),
+            library("tree-sitter-json", "src", "parser.c"),
+        ],
+        "-D_WASI_EMULATED_PROCESS_CLOCKS -DNDEBUG -include missing/posix.h",
+    ),
+    workload("zstd", &[library("zstd-sys", "zstd/lib", "common compress decompress")], ""),
+    workload(
+        "bzip2",
+        &[library(
+            "bzip2-sys",
+            "bzip2-1.0.8",
+            "blocksort.c bzlib.c compress.c crctable.c decompress.c huffman.c randtable.c",
+        )],
+        "-DBZ_NO_STDIO",
+    ),
+    workload(
+        "zlib",
+        &[library(
+            "libz-sys",
+            "src/zlib",
+            "adler32.c compress.c crc32.c deflate.c inffast.c inflate.c inftrees.c trees.c \
+             uncompr.c zutil.c",
+        )],
+        "",
+    ),
+    workload("lz4", &[library("lz4-sys", "liblz4/lib", "lz4.c lz4hc.c")], ""),
+    workload("xxhash", &[library("lz4-sys", "liblz4/lib", "xxhash.c")], ""),
+    workload(
+        "blake3",
+        &[library("blake3", "c", "blake3.c blake3_dispatch.c blake3_portable.c")],
+        "",
+    ),
+    workload(
+        "webp",
+        &[library("libwebp-sys", "vendor", "sharpyuv src/dec src/dsp src/enc src/utils")],
+        "-msimd128",
+    ),
+    workload("numeric", &[], ""),
+    workload("simd", &[], "-msimd128"),
+    workload("heapsort", &[], ""),
+    workload("csv", &[], ""),
+    workload("recursion", &[], ""),
+];
+
+impl Workload {
+    pub fn parse(name: &str) -> Result<Self, String> {
+        let names = || ALL.map(|workload| workload.name).join(", ");
+        let found = ALL.into_iter().find(|workload| workload.name == name);
+        found.ok_or_else(|| format!("expected one of {}", names()))
     }
 
     /// The module's bytes, built on first use.
@@ -75,7 +120,8 @@ impl Workload {
         let programs = Path::new(BENCH_FOLDER).join("programs");
         let driver = format!("{self}.c");
         let mut arguments = vec!["--target=wasm32-wasi".into(), "-O2".into(), driver.clone()];
-        if let Some(library) = self.library() {
+        arguments.extend(self.flags.split_whitespace().map(String::from));
+        for library in self.libraries {
             arguments.extend(library.clang_arguments()?);
         }
 
@@ -100,12 +146,7 @@ impl Workload {
 
 impl fmt::Display for Workload {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Sqlite => "sqlite",
-            Self::Zstd => "zstd",
-            Self::Bzip2 => "bzip2",
-            Self::Numeric => "numeric",
-        })
+        f.pad(self.name)
     }
 }
 
@@ -113,7 +154,7 @@ impl Library {
     fn clang_arguments(&self) -> Result<Vec<String>> {
         let folder = crate_folder(self.crate_name)?.join(self.folder);
         let mut files = Vec::new();
-        for source in self.sources.iter().map(|source| folder.join(source)) {
+        for source in self.sources.split_whitespace().map(|source| folder.join(source)) {
             if source.is_dir() {
                 for entry in fs::read_dir(source)? {
                     files.push(entry?.path());
@@ -126,7 +167,6 @@ impl Library {
         files.sort();
 
         let mut arguments = vec![format!("-I{}", folder.display())];
-        arguments.extend(self.defines.iter().map(|define| format!("-D{define}")));
         arguments.extend(files.iter().map(|file| file.display().to_string()));
         Ok(arguments)
     }
