@@ -108,7 +108,7 @@ pub(super) fn evaluate(
     let result = match *data {
         InstructionData::BinaryImm8 { imm, .. } => whole(a.lane(imm.into())),
         InstructionData::TernaryImm8 { imm, .. } => lanes(&|index| {
-            Some(if index == imm.into() {
+            Some(if index == u32::from(imm) {
                 b.bits
             } else {
                 a.lane(index)

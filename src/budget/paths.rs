@@ -20,3 +20,28 @@ pub(crate) const EQUIVALENCE_NODES: usize = 48;
 
 /// Instructions at the start of each arm that are compared with the other's.
 pub(crate) const HOIST_WINDOW: usize = 12;
+
+/// Dominators of an edge that are searched for the tests on the way to it.
+pub(crate) const TRAIL_BLOCKS: usize = 8;
+/// Instructions in those that are searched for conditional traps.
+pub(crate) const TRAIL_INSTS: usize = 48;
+
+/// Passes over the function in one run of threading.
+pub(crate) const THREAD_ROUNDS: usize = 4;
+/// Instructions in the longest block that an edge is sent past.
+pub(crate) const THREAD_INSTS: usize = 20;
+/// Levels of operands that are evaluated for one edge.
+pub(crate) const PASSAGE_DEPTH: u32 = 4;
+/// Uses and edges visited, per instruction of the function, to repair SSA in one pass.
+pub(crate) const CONFINING_STEPS_PER_INST: usize = 8;
+
+// Thresholds of profit, from measurement.
+
+/// Bytes that may be copied for each edge that is threaded.
+pub(crate) const BYTES_SAVED_BY_THREADING: i64 = 4;
+/// Instructions in the longest arm that gives way to a `select`.
+pub(crate) const SELECT_ARM_INSTS: usize = 3;
+
+pub(crate) fn knob(name: &str, default: i64) -> i64 {
+    std::env::var(format!("K{name}")).map_or(default, |v| v.parse().unwrap())
+}

@@ -266,7 +266,6 @@ impl Edit<'_, '_> {
     }
 
     /// Puts the instructions of `block` in the place of `jump`, the only way into it.
-    #[allow(dead_code)]
     pub fn absorb(&mut self, jump: Inst, block: Block) {
         let edge = Edge {
             from: block,

@@ -4,7 +4,8 @@
 
 use super::access::Access;
 use super::expr::{Expr, Operand, definition};
-use super::width::{Sign, Width};
+use super::width::{Ordered, Sign, Width};
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{DataFlowGraph, Opcode, Value};
 
 /// The bit patterns `start`, `start + 1`, ..., `start + span`. Never empty.
@@ -57,6 +58,33 @@ impl Range {
             },
             _ => Self::full(width),
         }
+    }
+
+    /// The `x` with `x cc bits`; everything if there is none.
+    pub fn such_that(cc: IntCC, width: Width, bits: u64) -> Self {
+        let Some(order) = Ordered::new(cc, true, false) else {
+            return match cc {
+                IntCC::Equal => Self::point(width, bits),
+                _ => Self::except(width, bits),
+            };
+        };
+        let (limits, number) = (width.limits(order.sign), width.number(order.sign, bits));
+        match order.low {
+            true => Self::between(width, limits.0, number - order.gap),
+            false => Self::between(width, number + order.gap, limits.1),
+        }
+    }
+
+    /// The outcome of `self cc other`, if it is the same for all members.
+    pub fn compare(self, cc: IntCC, other: Self) -> Option<bool> {
+        let Some(order) = Ordered::new(cc, self, other) else {
+            let meets = self.overlaps(other);
+            let is_known = !meets || self.span == 0 && other.span == 0;
+            return is_known.then_some(meets == (cc == IntCC::Equal));
+        };
+        let [low, high] = [order.low, order.high].map(|side| side.bounds(order.sign));
+        let holds = low.1 + order.gap <= high.0;
+        (holds || low.0 + order.gap > high.1).then_some(holds)
     }
 
     #[inline]

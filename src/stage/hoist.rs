@@ -119,3 +119,17 @@ fn window(func: &Function, block: Block) -> Window {
     }
     window
 }
+
+/// Whether `inst` costs so little that it may run where its result is not needed.
+pub(super) fn is_cheap(dfg: &cranelift_codegen::ir::DataFlowGraph, inst: Inst) -> bool {
+    use cranelift_codegen::ir::Opcode::*;
+    match dfg.insts[inst].opcode() {
+        Iconst | F32const | F64const | StackAddr => true,
+        Iadd | Isub | Ineg | Band | Bor | Bxor | Bnot | Ishl | Ushr | Sshr | Icmp | Uextend
+        | Sextend | Ireduce => {
+            let mut values = dfg.inst_args(inst).iter().chain(dfg.inst_results(inst));
+            values.all(|&value| crate::ir::width::Width::of_value(dfg, value).is_some())
+        }
+        _ => false,
+    }
+}

@@ -8,6 +8,7 @@ mod equalities;
 mod order;
 #[cfg(test)]
 mod tests;
+mod trail;
 
 use super::flow::Flow;
 use crate::budget;
@@ -25,6 +26,7 @@ pub(crate) use equalities::Equalities;
 use equalities::EqualitiesMark;
 use order::{Order, OrderMark, Reading};
 use rustc_hash::FxHashMap;
+pub(crate) use trail::{Test, Trail};
 
 /// Pointer, offset, width and flags of a promised load.
 type Location = (Value, i32, Width, MemFlagsData);
