@@ -72,6 +72,8 @@ named_enum! {
         SlotFreed = "slot_freed",
         /// A stack slot shares the room of one that is never live with it.
         SlotShared = "slot_shared",
+        /// An instruction gave way to the equals that the edges into a join bring.
+        Joined = "joined",
     }
 }
 

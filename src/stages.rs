@@ -66,7 +66,8 @@ impl Stages {
             }
         }
         job.run(Stage::Memory, |editor| self.framer.run(editor))?;
-        job.run(Stage::Hoist, |editor| self.hoister.run(editor, goal))?;
+        job.run(Stage::Thread, thread::tables::run)?;
+        job.run(Stage::Hoist, |editor| self.hoister.run(editor))?;
         if goal == Goal::Size {
             job.run(Stage::Merge, |editor| self.merger.run(editor))?;
         }
@@ -109,7 +110,7 @@ impl<'a> Job<'a> {
             editor: Editor::new(
                 func,
                 state,
-                Setting::new(isa, options.verify),
+                Setting::new(isa, options),
                 survey,
                 callees,
             ),

@@ -209,6 +209,13 @@ impl Flow {
         self.incoming.get(block)
     }
 
+    /// Whether a back edge leads to `block`.
+    #[inline]
+    pub fn is_header(&self, block: Block) -> bool {
+        let last = self.incoming(block).last();
+        last.is_some_and(|edge| self.is_back_edge(edge.from, block))
+    }
+
     /// The one edge into the loop that `header` heads, and its back edges, if
     /// those are few enough to study.
     #[inline]

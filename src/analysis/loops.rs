@@ -46,6 +46,12 @@ impl Loops {
         }
     }
 
+    /// The header of the next loop out from the one that `header` heads.
+    #[inline]
+    pub fn parent(&self, header: Block) -> Option<Block> {
+        self.parents[header].expand()
+    }
+
     /// The header of the innermost loop around `block`.
     #[inline]
     pub fn header(&self, block: Block) -> Option<Block> {

@@ -1,5 +1,6 @@
 //! What is known of a function. Nothing here edits it.
 
+pub(crate) mod components;
 pub(crate) mod equivalence;
 pub(crate) mod facts;
 pub(crate) mod flow;

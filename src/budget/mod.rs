@@ -24,8 +24,10 @@ pub(crate) const ADDRESS_NODES: usize = 20;
 /// Extensions and scalings looked through when two addresses are compared.
 pub(crate) const ADDRESS_DEPTH: u32 = 6;
 
-/// Passes over the function before optimistic numbering gives up on loops.
+/// Passes over one nest of loops before optimistic numbering gives up on it.
 pub(crate) const OPTIMISTIC_ROUNDS: u32 = 16;
+/// Those of them in which a branch that is newly reached may keep an edge dead.
+pub(crate) const ROUNDS_WITH_DEAD_EDGES: u32 = 3;
 
 /// Dominator steps, per edge of the function, spent on finding what is written
 /// between a join and its dominator.

@@ -10,13 +10,22 @@ pub(crate) const CONTRADICTION_STEPS: usize = 32;
 pub(crate) const ORDER_STEPS: usize = 24;
 /// Order facts followed downward, to compare a value with a constant.
 pub(crate) const FLOOR_STEPS: usize = 4;
-/// Dominators searched for the test that bounds a counter.
-pub(crate) const COUNTER_DOMINATORS: usize = 8;
 /// Back edges of a loop that is searched for counters, or for loads to lift.
 pub(crate) const LOOP_BACK_EDGES: usize = 4;
 
 /// Nodes in one single-equivalence query.
 pub(crate) const EQUIVALENCE_NODES: usize = 48;
+/// Levels of operands in which such a query looks for its indices.
+pub(crate) const HYPOTHESIS_DEPTH: u32 = 4;
+
+/// Edges into the largest join at which facts and values meet.
+pub(crate) const JOIN_EDGES: usize = 4;
+/// Instructions after a check that are searched for a stricter one.
+pub(crate) const CHECK_WINDOW: usize = 32;
+/// Earlier members of a class that are tried for each edge into a join.
+pub(crate) const JOIN_MEMBERS: usize = 6;
+/// Dominators of a block that are searched for that join.
+pub(crate) const JOIN_DOMINATORS: usize = 4;
 
 /// Instructions at the start of each arm that are compared with the other's.
 pub(crate) const HOIST_WINDOW: usize = 12;
@@ -41,7 +50,13 @@ pub(crate) const CONFINING_STEPS_PER_INST: usize = 8;
 pub(crate) const BYTES_SAVED_BY_THREADING: i64 = 4;
 /// Instructions in the longest arm that gives way to a `select`.
 pub(crate) const SELECT_ARM_INSTS: usize = 3;
+/// Runs of equal entries in the largest `br_table` that becomes comparisons.
+pub(crate) const TABLE_RUNS_FOR_SPEED: usize = 3;
+pub(crate) const TABLE_RUNS_FOR_SIZE: usize = 5;
 
 pub(crate) fn knob(name: &str, default: i64) -> i64 {
-    std::env::var(format!("K{name}")).map_or(default, |v| v.parse().unwrap())
+    static ALL: std::sync::LazyLock<[Option<i64>; 26]> = std::sync::LazyLock::new(|| {
+        std::array::from_fn(|i| Some(std::env::var(format!("K{}", (b'A' + i as u8) as char)).ok()?.parse().unwrap()))
+    });
+    ALL[(name.as_bytes()[0] - b'A') as usize].unwrap_or(default)
 }

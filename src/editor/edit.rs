@@ -124,6 +124,12 @@ impl Edit<'_, '_> {
         copy
     }
 
+    /// Drafts a copy of `model` before `next`, and returns its first result.
+    pub fn copy_before(&mut self, model: Inst, next: Inst) -> Value {
+        let copy = self.copy(model, Position::Before(next));
+        self.func.dfg.first_result(copy)
+    }
+
     /// Drafts a copy of `model` with other operands at the end of `block`.
     pub fn append_copy(&mut self, block: Block, model: Inst, operands: &[Value]) -> Inst {
         let copy = self.copy(model, Position::End(block));

@@ -28,7 +28,7 @@ use crate::ir::target::Target;
 use crate::ir::width::Width;
 use crate::journal::Journal;
 use crate::tables::reset;
-use crate::{Rewrite, budget};
+use crate::{Goal, Options, Rewrite, budget};
 pub(crate) use accesses::Address;
 use analyses::Analyses;
 use cranelift_codegen::ir::{Endianness, Function, Inst, Value};
@@ -50,6 +50,7 @@ pub(crate) struct Setting {
     /// The back end that gets the function next, with no e-graph in between.
     pub target: Option<Target>,
     pub native_order: Option<Endianness>,
+    pub goal: Goal,
     pub leaves_loops: bool,
     pub analyzes_aliases: bool,
     /// Whether to log each step, and to check each cached analysis.
@@ -57,13 +58,14 @@ pub(crate) struct Setting {
 }
 
 impl Setting {
-    pub fn new(isa: Option<&dyn TargetIsa>, verifies: bool) -> Self {
+    pub fn new(isa: Option<&dyn TargetIsa>, options: &Options) -> Self {
         Self {
             target: isa.map(|isa| Target::of(isa.triple().architecture)),
             native_order: isa.map(|isa| isa.endianness()),
             leaves_loops: isa.is_none_or(|isa| crate::release::allows_licm(isa.flags())),
             analyzes_aliases: isa.is_none_or(|isa| isa.flags().enable_alias_analysis()),
-            verifies,
+            goal: options.goal,
+            verifies: options.verify,
         }
     }
 }
@@ -227,6 +229,11 @@ impl<'a> Editor<'a> {
     pub fn keep(&mut self, inst: Inst, why: impl FnOnce(&Function) -> String) {
         let func = &*self.func;
         self.journal.keep(func, inst, || why(func));
+    }
+
+    /// Whether a trap or a call at `inst` may be reported in the place of `other`.
+    pub fn may_stand_for(&self, inst: Inst, other: Inst) -> bool {
+        self.setting.goal == Goal::Size || self.func.srclocs[inst] == self.func.srclocs[other]
     }
 
     /// Declares that a walk has redirected every use.

@@ -89,6 +89,12 @@ impl Access {
         self.size > 8
     }
 
+    /// Whether its address is promised to be a multiple of its size. Back ends
+    /// ask less of what is wider than a word.
+    pub fn is_aligned(&self) -> bool {
+        self.flags.aligned() && matches!(self.size, 1 | 2 | 4 | 8)
+    }
+
     /// Whether the two name different alias regions.
     #[inline]
     pub fn in_other_region(&self, other: &Self) -> bool {

@@ -34,6 +34,8 @@ pub(crate) enum Rebuild {
     Extension,
     /// A value plus a small constant.
     Offset,
+    /// More time than a reload from the stack.
+    Slow,
     /// Anything else.
     Costly,
 }
@@ -72,7 +74,7 @@ impl Tuning {
             Rebuild::SmallConstant => self.small_constants,
             Rebuild::Extension => self.extensions,
             Rebuild::LargeConstant | Rebuild::Reload | Rebuild::Offset => Sharing::WithinSpan,
-            Rebuild::Costly => Sharing::Everywhere,
+            Rebuild::Slow | Rebuild::Costly => Sharing::Everywhere,
         }
     }
 }
@@ -159,6 +161,7 @@ impl Target {
                 opcode: Opcode::Iadd | Opcode::Isub,
                 args,
             } if args.iter().any(|&arg| constant(dfg, arg).is_some()) => Rebuild::Offset,
+            _ if is_slow(dfg, inst) => Rebuild::Slow,
             _ => Rebuild::Costly,
         }
     }
@@ -263,5 +266,32 @@ pub(crate) fn estimated_bytes(dfg: &DataFlowGraph, inst: Inst) -> i64 {
         op if op.is_call() => JUMP_BYTES + MOVE_BYTES * dfg.inst_args(inst).len() as i64,
         op if op.can_load() || op.can_store() => 5,
         _ => 2,
+    }
+}
+
+/// Whether `inst` costs so little that it may run where its result is not needed.
+pub(crate) fn is_cheap(dfg: &DataFlowGraph, inst: Inst) -> bool {
+    use Opcode::*;
+    match dfg.insts[inst].opcode() {
+        Iconst | F32const | F64const | StackAddr => true,
+        Iadd | Isub | Ineg | Band | Bor | Bxor | Bnot | Ishl | Ushr | Sshr | Icmp | Uextend
+        | Sextend | Ireduce => {
+            let mut values = dfg.inst_args(inst).iter().chain(dfg.inst_results(inst));
+            values.all(|&value| Width::of_value(dfg, value).is_some())
+        }
+        _ => false,
+    }
+}
+
+/// Whether `inst` takes longer than reloading its result from the stack would.
+#[inline]
+pub(crate) fn is_slow(dfg: &DataFlowGraph, inst: Inst) -> bool {
+    use Opcode::*;
+    match dfg.insts[inst].opcode() {
+        Imul => (dfg.inst_args(inst).iter()).all(|&arg| constant(dfg, arg).is_none()),
+        Umulhi | Smulhi | Udiv | Sdiv | Urem | Srem | Bitrev | Call => true,
+        Fadd | Fsub | Fmul | Fdiv | Fma | Sqrt | Fmin | Fmax | Ceil | Floor | Trunc | Nearest => true,
+        FcvtFromSint | FcvtFromUint | FcvtToSint | FcvtToUint | FcvtToSintSat | FcvtToUintSat => true,
+        _ => false,
     }
 }

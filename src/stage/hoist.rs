@@ -13,7 +13,7 @@ use crate::editor::{Basis, Editor};
 use crate::ir::control::{destinations, selector, terminator};
 use crate::ir::effect::{is_movable, is_removable};
 use crate::ir::signature::Labels;
-use crate::{Goal, Rewrite, budget};
+use crate::{Rewrite, budget};
 use cranelift_codegen::ir::{Block, Function, Inst};
 use smallvec::SmallVec;
 
@@ -25,7 +25,7 @@ pub(crate) struct Hoister {
 }
 
 impl Hoister {
-    pub fn run(&mut self, editor: &mut Editor, goal: Goal) {
+    pub fn run(&mut self, editor: &mut Editor) {
         self.labels.clear();
         for index in (0..editor.flow.rpo.len()).rev() {
             let branch = terminator(&editor.func, editor.flow.rpo[index]);
@@ -42,7 +42,7 @@ impl Hoister {
                 })
             {
                 let windows = arms.map(|arm| window(&editor.func, arm)).collect();
-                self.hoist(editor, goal, branch, windows);
+                self.hoist(editor, branch, windows);
             }
         }
     }
@@ -50,7 +50,6 @@ impl Hoister {
     fn hoist(
         &mut self,
         editor: &mut Editor,
-        goal: Goal,
         branch: Inst,
         mut windows: SmallVec<[Window; 2]>,
     ) {
@@ -58,9 +57,7 @@ impl Hoister {
         for inst in windows.remove(0) {
             let dfg = &editor.func.dfg;
             let is_pure = is_movable(dfg, inst);
-            // A trap or a call would report the source location of one arm.
-            let may_move =
-                is_pure || !passed_effect && (goal == Goal::Size || is_removable(dfg, inst));
+            let may_move = is_pure || !passed_effect;
             let mut twin_in = |window: &Window| match is_pure {
                 true => window
                     .iter()
@@ -96,6 +93,7 @@ impl Hoister {
         let dfg = &editor.func.dfg;
         let operands = |inst| dfg.inst_args(inst).iter().map(|&arg| editor.current(arg));
         dfg.insts[a].opcode() == dfg.insts[b].opcode()
+            && (is_removable(dfg, a) || editor.may_stand_for(a, b))
             && operands(a).eq(operands(b))
             && self
                 .labels
@@ -118,18 +116,4 @@ fn window(func: &Function, block: Block) -> Window {
         }
     }
     window
-}
-
-/// Whether `inst` costs so little that it may run where its result is not needed.
-pub(super) fn is_cheap(dfg: &cranelift_codegen::ir::DataFlowGraph, inst: Inst) -> bool {
-    use cranelift_codegen::ir::Opcode::*;
-    match dfg.insts[inst].opcode() {
-        Iconst | F32const | F64const | StackAddr => true,
-        Iadd | Isub | Ineg | Band | Bor | Bxor | Bnot | Ishl | Ushr | Sshr | Icmp | Uextend
-        | Sextend | Ireduce => {
-            let mut values = dfg.inst_args(inst).iter().chain(dfg.inst_results(inst));
-            values.all(|&value| crate::ir::width::Width::of_value(dfg, value).is_some())
-        }
-        _ => false,
-    }
 }

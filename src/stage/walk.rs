@@ -49,7 +49,7 @@ impl Walker {
                 events.next_if(|&event| self.forwarder.events.list[event].inst == inst)
             else {
                 if !(changed && parts.fold) || fold(editor, inst) {
-                    self.decider.visit(editor, block, inst);
+                    next = self.decider.visit(editor, block, inst).or(next);
                 }
                 continue;
             };

@@ -1,4 +1,4 @@
-//! Bounds on loop counters that only rise.
+//! Bounds on loop counters that only rise, or only fall.
 //!
 //! ```text
 //!     jump block1(v0)
@@ -9,29 +9,27 @@
 //!     jump block1(v1 + 1)
 //! ```
 //!
-//! Each bound holds on entry and is kept by every back edge.
+//! Each bound holds on entry and is kept by every back edge. A falling counter is
+//! a rising one in the opposite order.
 
 use super::order::Order;
+use super::trail::{Test, Trail};
 use crate::analysis::flow::Flow;
-use crate::budget;
-use crate::ir::control::Edge;
 use crate::ir::expr::{Expr, Operand};
 use crate::ir::range::Range;
 use crate::ir::width::{Ordered, Sign, Width};
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
-use cranelift_codegen::ir::{Block, DataFlowGraph, Function, InstructionData, Value};
+use cranelift_codegen::ir::{Block, DataFlowGraph, Function, Value};
 use smallvec::SmallVec;
 
-/// A comparison that has held by the time a back edge is taken.
-type Test = (IntCC, Operand, Operand);
-type Tests = SmallVec<[Test; 4]>;
-
-/// A parameter that each back edge leaves alone or raises by `step`.
+/// A parameter that each back edge leaves alone or moves by `step`.
 struct Counter {
     param: Value,
     width: Width,
     start: Operand,
+    addend: u64,
     step: i128,
+    falls: bool,
 }
 
 pub(super) fn assume_bounds(order: &mut Order, func: &Function, flow: &Flow, header: Block) {
@@ -39,16 +37,10 @@ pub(super) fn assume_bounds(order: &mut Order, func: &Function, flow: &Flow, hea
     let Some((entry, back_edges)) = flow.loop_edges(header) else {
         return;
     };
-    let all_tests = back_edges
+    let trails = back_edges
         .iter()
-        .map(|&edge| tests_before(dfg, flow, header, edge));
-    let common = all_tests.reduce(|common, tests| {
-        common
-            .into_iter()
-            .filter(|test| tests.contains(test))
-            .collect()
-    });
-    let Some(tests) = common.filter(|tests| !tests.is_empty()) else {
+        .map(|&edge| Trail::of(func, flow, edge, header, false));
+    let Some(Trail(tests)) = trails.reduce(Trail::common).filter(|t| !t.0.is_empty()) else {
         return;
     };
     let mut back_args: SmallVec<[_; 2]> = back_edges.iter().map(|edge| edge.args(dfg)).collect();
@@ -60,7 +52,7 @@ pub(super) fn assume_bounds(order: &mut Order, func: &Function, flow: &Flow, hea
         let Some(counter) = Counter::find(dfg, param, start.as_value(), &passed) else {
             continue;
         };
-        for &(cc, a, b) in &tests {
+        for &Test { cc, a, b, .. } in &tests {
             for (cc, tested, limit) in [(cc, a, b), (cc.swap_args(), b, a)] {
                 let is_fixed = match limit {
                     Operand::Var(limit) => flow.is_defined_above(func, limit, header),
@@ -72,27 +64,6 @@ pub(super) fn assume_bounds(order: &mut Order, func: &Function, flow: &Flow, hea
             }
         }
     }
-}
-
-fn tests_before(dfg: &DataFlowGraph, flow: &Flow, header: Block, back_edge: Edge) -> Tests {
-    let blocks = std::iter::successors(Some(back_edge.from), |&block| flow.idom(block));
-    let dominating = blocks
-        .take_while(|&block| block != header)
-        .take(budget::COUNTER_DOMINATORS);
-    let only_edges = dominating.filter_map(|block| match *flow.incoming(block) {
-        [edge] => Some(edge),
-        _ => None,
-    });
-    let test = |edge: Edge| {
-        let InstructionData::Brif { arg, .. } = dfg.insts[edge.branch] else {
-            return None;
-        };
-        let Expr::Compare(cc, _, a, b) = Expr::of(dfg, arg) else {
-            return None;
-        };
-        Some((if edge.index == 0 { cc } else { cc.complement() }, a, b))
-    };
-    only_edges.chain([back_edge]).filter_map(test).collect()
 }
 
 impl Counter {
@@ -110,13 +81,23 @@ impl Counter {
                 return None;
             }
         }
-        let step = i128::from(width.signed(step?));
-        (step > 0).then_some(Self {
+        let addend = step.filter(|&addend| addend != 0)?;
+        Some(Self {
             param,
             width,
             start: Operand::of(dfg, start?),
-            step,
+            addend,
+            step: i128::from(width.signed(addend)).abs(),
+            falls: width.signed(addend) < 0,
         })
+    }
+
+    /// Bounds as they are in the order in which the counter rises, or back again.
+    fn oriented(&self, (least, greatest): (i128, i128)) -> (i128, i128) {
+        match self.falls {
+            true => (-greatest, -least),
+            false => (least, greatest),
+        }
     }
 
     /// 0 if `tested` is the counter, and the step if it is its next value.
@@ -125,7 +106,7 @@ impl Counter {
             Operand::Var(value) if value == self.param => Some(0),
             Operand::Var(value) => {
                 let offset = Expr::of(dfg, value).as_offset(self.width);
-                (offset == Some((self.param, self.step as u64))).then_some(self.step)
+                (offset == Some((self.param, self.addend))).then_some(self.step)
             }
             Operand::Const(_) => None,
         }
@@ -142,12 +123,16 @@ impl Counter {
         is_fixed: bool,
     ) {
         let (width, counter) = (self.width, Operand::Var(self.param));
-        let ordered = |sign, low, gap, high| Ordered {
-            sign,
-            low,
-            gap,
-            high,
+        let ordered = |sign, low, gap, high| {
+            let (low, high) = if self.falls { (high, low) } else { (low, high) };
+            Ordered {
+                sign,
+                low,
+                gap,
+                high,
+            }
         };
+        let cc = if self.falls { cc.swap_args() } else { cc };
         match Ordered::new(cc, true, false) {
             Some(Ordered {
                 sign,
@@ -155,12 +140,13 @@ impl Counter {
                 gap,
                 ..
             }) => {
-                let start = order.range(dfg, width, self.start).bounds(sign);
-                let tested_at_most = order.range(dfg, width, limit).bounds(sign).1 - gap;
+                let bounds = |side| self.oriented(order.range(dfg, width, side).bounds(sign));
+                let (start, tested_at_most) = (bounds(self.start), bounds(limit).1 - gap);
                 let greatest = start.1.max(tested_at_most + self.step - ahead);
                 let before_step = if ahead == 0 { tested_at_most } else { greatest };
-                if before_step + self.step <= width.limits(sign).1 {
-                    order.narrow(dfg, counter, Range::between(width, start.0, greatest));
+                if before_step + self.step <= self.oriented(width.limits(sign)).1 {
+                    let (least, greatest) = self.oriented((start.0, greatest));
+                    order.narrow(dfg, counter, Range::between(width, least, greatest));
                     order.assume(dfg, width, ordered(sign, self.start, 0, counter));
                 }
                 // What is passed back is `self.step - ahead` more than what was tested.
@@ -190,7 +176,8 @@ impl Counter {
     fn lands_on(&self, limit: Operand) -> bool {
         match (self.start, limit) {
             (Operand::Const(start), Operand::Const(limit)) => {
-                i128::from(limit.wrapping_sub(start) & self.width.mask()) % self.step == 0
+                let (low, high) = if self.falls { (limit, start) } else { (start, limit) };
+                i128::from(high.wrapping_sub(low) & self.width.mask()) % self.step == 0
             }
             _ => self.step == 1,
         }

@@ -1,10 +1,11 @@
 //! Path facts: what the branches and traps on the way to a point have shown.
 //!
 //! The facts follow a walk down the dominator tree. A fact belongs to an edge,
-//! and holds in a block only if that edge is the one way in.
+//! and holds in a block only if every way in has it.
 
 mod counters;
 mod equalities;
+mod joins;
 mod order;
 #[cfg(test)]
 mod tests;
@@ -70,6 +71,21 @@ impl Facts {
             self.order.mark(),
             self.replaced_readings.len(),
         ));
+    }
+
+    /// Whether `claim` must be nonzero, or zero, once `condition` is.
+    pub fn implies(
+        &mut self,
+        dfg: &DataFlowGraph,
+        (condition, nonzero): (Value, bool),
+        (claim, outcome): (Value, bool),
+    ) -> bool {
+        let marks = (self.equalities.mark(), self.order.mark());
+        self.assume(dfg, condition, nonzero);
+        let holds = self.decide(dfg, claim) == Some(outcome);
+        self.equalities.undo(marks.0);
+        self.order.undo(marks.1);
+        holds
     }
 
     /// The number of searches that ran out of budget since the last call.

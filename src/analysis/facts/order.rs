@@ -8,6 +8,7 @@
 //! i <= n - 20, with nothing known      a bound by the value n - 20 alone
 //! ```
 
+use super::trail::Trail;
 use crate::budget;
 use crate::ir::expr::{Expr, Operand, definition};
 use crate::ir::range::{Range, range_of};
@@ -122,6 +123,18 @@ impl Order {
         range_of(dfg, width, operand, budget::RANGE_DEPTH, &|value| {
             self.learned_range(value)
         })
+    }
+
+    /// The range of `value` at the end of `trail`.
+    pub fn range_after(
+        &self,
+        dfg: &DataFlowGraph,
+        trail: &Trail,
+        width: Width,
+        value: Value,
+    ) -> Range {
+        let known = |value| trail.narrowed(value, self.learned_range(value));
+        range_of(dfg, width, Operand::Var(value), budget::RANGE_DEPTH, &known)
     }
 
     fn atom_range(&self, dfg: &DataFlowGraph, atom: Atom) -> Range {
@@ -324,8 +337,8 @@ impl Order {
                 link = bound.previous_above;
             }
             if any_sign || atom.sign == Sign::Unsigned {
-                for (operand, excess) in unsigned_ceilings(dfg, atom) {
-                    let ceiling = self.linear(dfg, atom.width, Sign::Unsigned, operand);
+                for (width, operand, excess) in unsigned_ceilings(dfg, atom) {
+                    let ceiling = self.linear(dfg, width, Sign::Unsigned, operand);
                     if let Some(above) = ceiling.atom.filter(|_| self.step(&mut steps)) {
                         push_unless_covered(&mut wanted, above, need + ceiling.offset + excess);
                     }
@@ -410,15 +423,20 @@ fn push_unless_covered(wanted: &mut Frontier, atom: Atom, amount: i128) {
 
 /// Pairs for which, read as unsigned, `atom <= operand + excess`. This holds
 /// for a sum even if it wraps, since wrapping only makes it smaller.
-fn unsigned_ceilings(dfg: &DataFlowGraph, atom: Atom) -> impl Iterator<Item = (Operand, i128)> {
+fn unsigned_ceilings(
+    dfg: &DataFlowGraph,
+    atom: Atom,
+) -> impl Iterator<Item = (Width, Operand, i128)> {
     let expr = Expr::of(dfg, atom.value);
+    let below = |operand, excess| Some((atom.width, operand, excess));
     let ceilings = match expr {
-        Expr::Binary(Opcode::Band | Opcode::Umin, a, b) => [Some((a, 0)), Some((b, 0))],
-        Expr::Binary(Opcode::Urem, a, b) => [Some((a, 0)), Some((b, -1))],
-        Expr::Binary(Opcode::Ushr | Opcode::Udiv, a, _) => [Some((a, 0)), None],
+        Expr::Binary(Opcode::Band | Opcode::Umin, a, b) => [below(a, 0), below(b, 0)],
+        Expr::Binary(Opcode::Urem, a, b) => [below(a, 0), below(b, -1)],
+        Expr::Binary(Opcode::Ushr | Opcode::Udiv, a, _) => [below(a, 0), None],
+        Expr::Unary(Opcode::Ireduce, from, a) => [Some((from, a, 0)), None],
         _ => [
             expr.as_offset(atom.width)
-                .map(|(base, addend)| (Operand::Var(base), addend.into())),
+                .and_then(|(base, addend)| below(Operand::Var(base), addend.into())),
             None,
         ],
     };

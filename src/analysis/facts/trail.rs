@@ -113,6 +113,13 @@ impl Trail {
         Self(tests)
     }
 
+    /// What holds on both.
+    pub fn common(mut self, other: Self) -> Self {
+        self.0
+            .retain(|test| other.0.contains(test) || other.0.contains(&test.swapped()));
+        self
+    }
+
     /// What the comparisons of `value` with constants leave of `range`.
     #[inline]
     pub fn narrowed(&self, value: Value, range: Option<Range>) -> Option<Range> {

@@ -18,6 +18,7 @@ use crate::analysis::flow::Flow;
 use crate::budget;
 use crate::ir::address::Sum;
 use crate::ir::callees::BulkKind;
+use crate::ir::expr::Operand;
 use cranelift_codegen::ir::{Block, Endianness, Function, Inst, Value};
 use smallvec::SmallVec;
 
@@ -335,13 +336,15 @@ impl<'a> Search<'a> {
                 let written = earlier.access.value;
                 match (self.before(block, index)?, self.shape) {
                     (Source::Value(held), Some(Shape::Whole)) if held == written => {
+                        self.harmless_store = Some((event.inst, i, j));
                         Ok(Some(Source::Value(held)))
                     }
                     (Source::Value(held), Some(Shape::Whole))
-                        if self
-                            .scope
-                            .hypothesis
-                            .implies(&func.dfg, (i, j), (held, written)) =>
+                        if (self.scope.hypothesis).implies(
+                            &func.dfg,
+                            (i, Operand::Var(j)),
+                            (held, written),
+                        ) =>
                     {
                         self.reasoned_about.extend([i, j, held, written]);
                         self.harmless_store = Some((event.inst, i, j));
@@ -403,7 +406,8 @@ impl<'a> Search<'a> {
             0,
             self.scope.native_order,
         ) != Some(Shape::Whole)
-            || !plain.are_whole_elements(&difference, sizes.0)
+            || !(wanted.access.is_aligned() && earlier.access.is_aligned()
+                || plain.are_whole_elements(&difference, sizes.0))
         {
             return Relation::Clobbers;
         }

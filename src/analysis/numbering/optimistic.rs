@@ -2,8 +2,11 @@
 //!
 //! Every edge is assumed dead and every parameter equal to whatever reaches it,
 //! and rounds in reverse postorder withdraw what proves false. Only a round
-//! that changes nothing is believed. Partition has already merged the rest, so
-//! a value that depends on no parameter is its own number and is never hashed.
+//! that changes nothing is believed. Each strongly connected component settles
+//! before the next begins, and one that will not is alone in losing its optimism.
+//!
+//! Partition has already merged the rest, so a value that depends on no parameter
+//! is its own number and is never hashed.
 //!
 //! ```text
 //!     jump block1(v0, v0)
@@ -14,6 +17,7 @@
 //! ```
 
 use super::terms::Terms;
+use crate::analysis::components::Components;
 use crate::analysis::flow::Flow;
 use crate::ir::control::{Edge, Exits, destinations, edge_taken, selector, terminator};
 use crate::ir::effect::Effect;
@@ -84,8 +88,19 @@ struct BlockState {
     touched_in: u32,
 }
 
+/// What a round takes on trust.
+#[derive(Clone, Copy, PartialEq)]
+enum Trust {
+    ValuesAndEdges,
+    /// Each loop's exit seems dead at first, so loops in a row would take a round each.
+    Values,
+    /// Nothing is assumed at the target of a back edge, so one round is enough.
+    Nothing,
+}
+
 #[derive(Default)]
 pub(crate) struct Optimistic {
+    components: Components,
     /// The number of each value that depends on a parameter, and the round in
     /// which it last changed.
     numbers: SecondaryMap<Value, Option<(Number, u32)>>,
@@ -118,15 +133,35 @@ struct ParamState {
 impl Optimistic {
     pub fn compute(&mut self, func: &Function, flow: &Flow, stats: &mut Stats) {
         self.reset(func, flow);
-        for round in 1..=budget::OPTIMISTIC_ROUNDS {
-            self.run_round(func, flow, round, true);
-            if !self.changed {
-                return;
+        let mut components = std::mem::take(&mut self.components);
+        components.compute(flow);
+        for blocks in components.iter() {
+            let settles = (0..budget::OPTIMISTIC_ROUNDS).any(|round| {
+                let trust = match round < budget::ROUNDS_WITH_DEAD_EDGES {
+                    true => Trust::ValuesAndEdges,
+                    false => Trust::Values,
+                };
+                self.run_round(func, flow, blocks, trust);
+                !self.changed
+            });
+            if !settles {
+                stats.record_cuts(1);
+                self.forget(func, blocks);
+                self.run_round(func, flow, blocks, Trust::Nothing);
             }
         }
-        stats.record_cuts(1);
-        self.reset(func, flow);
-        self.run_round(func, flow, 1, false);
+        self.components = components;
+    }
+
+    fn forget(&mut self, func: &Function, blocks: &[Block]) {
+        for &block in blocks {
+            self.blocks[block].exits = Exits::None;
+            let insts = &self.dependents[self.blocks[block].dependents.clone()];
+            let results = insts.iter().flat_map(|&inst| func.dfg.inst_results(inst));
+            for &value in results.chain(func.dfg.block_params(block)) {
+                self.numbers[value] = Some((Number::Leaf(value), 0));
+            }
+        }
     }
 
     fn reset(&mut self, func: &Function, flow: &Flow) {
@@ -134,6 +169,7 @@ impl Optimistic {
         reset(&mut self.blocks, func.dfg.num_blocks());
         self.dependents.clear();
         self.varying.clear();
+        self.round = 0;
         self.labels.clear();
         self.constants.clear();
         recycle(&mut self.computed.0);
@@ -163,24 +199,19 @@ impl Optimistic {
         self.computed.0.reserve(self.dependents.len());
     }
 
-    /// Without `trust_loops`, nothing is assumed at the target of a back edge,
-    /// and one round is enough.
-    fn run_round(&mut self, func: &Function, flow: &Flow, round: u32, trust_loops: bool) {
-        self.round = round;
+    fn run_round(&mut self, func: &Function, flow: &Flow, blocks: &[Block], trust: Trust) {
+        self.round += 1;
         self.changed = false;
         self.renumbered = false;
-        for &block in &flow.rpo {
-            let incoming = flow.incoming(block);
-            let is_header = incoming
-                .last()
-                .is_some_and(|edge| flow.is_back_edge(edge.from, block));
+        for &block in blocks {
+            let (incoming, is_header) = (flow.incoming(block), flow.is_header(block));
             let first_visit = self.blocks[block].exits == Exits::None;
-            let touched_in = self.blocks[block].touched_in;
-            if !incoming.is_empty() && (trust_loops || !is_header) {
-                if touched_in == 0 {
+            if !incoming.is_empty() && (trust != Trust::Nothing || !is_header) {
+                if first_visit && !incoming.iter().any(|&edge| self.is_live(edge)) {
                     continue;
                 }
-                if touched_in + u32::from(is_header) >= round {
+                if first_visit || self.blocks[block].touched_in + u32::from(is_header) >= self.round
+                {
                     self.number_params(func, flow, block);
                 }
             }
@@ -199,7 +230,7 @@ impl Optimistic {
                     self.number_inst(func, inst);
                 }
             }
-            self.follow_exits(func, flow, block);
+            self.follow_exits(func, flow, block, trust);
         }
     }
 
@@ -303,7 +334,7 @@ impl Optimistic {
         })
     }
 
-    fn follow_exits(&mut self, func: &Function, flow: &Flow, block: Block) {
+    fn follow_exits(&mut self, func: &Function, flow: &Flow, block: Block, trust: Trust) {
         let dfg = &func.dfg;
         let branch = terminator(func, block);
         let old = self.blocks[block].exits;
@@ -314,7 +345,7 @@ impl Optimistic {
             && let Operand::Const(bits) = self.operand(number)
         {
             let only = Exits::Only(edge_taken(dfg, branch, bits));
-            if old == Exits::None || old == only {
+            if old == Exits::None && trust != Trust::Values || old == only {
                 exits = only;
             }
         }

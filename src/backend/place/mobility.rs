@@ -1,8 +1,8 @@
 //! How far each value can move, and what it would cross: loops and calls.
 
+use super::calls::Calls;
 use crate::analysis::flow::Flow;
-use crate::analysis::memory::clobbers::Clobbers;
-use crate::analysis::memory::lanes::Lanes;
+use crate::analysis::loops::Loops;
 use crate::budget;
 use crate::editor::Editor;
 use crate::ir::control::for_each_operand;
@@ -12,8 +12,8 @@ use cranelift_codegen::ir::{Block, Function, Inst, Value};
 use cranelift_entity::packed_option::PackedOption;
 use cranelift_entity::{EntitySet, SecondaryMap};
 
-/// A stretch of the dominator tree that no call interrupts. A call takes most
-/// registers, so a cheap value is worth sharing only within one span.
+/// A stretch of the dominator tree that no likely call interrupts. A call takes
+/// most registers, so a cheap value is worth sharing only within one span.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Span(u32);
 
@@ -47,11 +47,13 @@ pub(super) struct Mobility {
     values: SecondaryMap<Value, Reach>,
     last_spans: SecondaryMap<Block, Span>,
     many_operands: EntitySet<Inst>,
+    calls: Calls,
 }
 
 impl Mobility {
-    pub fn compute(&mut self, editor: &Editor, clobbers: &Clobbers) {
+    pub fn compute(&mut self, editor: &Editor, loops: &Loops) {
         let (func, flow) = (&*editor.func, &*editor.flow);
+        self.calls.compute(func, flow, loops);
         self.insts.clear();
         reset(&mut self.sites, func.dfg.num_insts());
         reset(&mut self.values, func.dfg.num_values());
@@ -63,10 +65,7 @@ impl Mobility {
             Span(count)
         };
         for &block in &flow.preorder {
-            let mut span = match flow.idom(block) {
-                Some(idom) if !clobbers.before(block).meets(Lanes::CALL) => self.last_spans[idom],
-                _ => fresh(),
-            };
+            let mut span = self.span_into(flow, loops, block).unwrap_or_else(&mut fresh);
             self.fix(func.dfg.block_params(block), block, span);
             for inst in func.layout.block_insts(block) {
                 let order = self.insts.len() as u32;
@@ -96,6 +95,18 @@ impl Mobility {
             }
             self.last_spans[block] = span;
         }
+    }
+
+    /// The span of the dominator of `block`, if every likely path from there keeps it.
+    #[inline]
+    fn span_into(&self, flow: &Flow, loops: &Loops, block: Block) -> Option<Span> {
+        let span = self.last_spans[flow.idom(block)?];
+        let keeps_span = |from| match flow.is_back_edge(from, block) {
+            true => loops.header(block) == Some(block) && !self.calls.are_in_loop(block),
+            false => self.last_spans[from] == span || self.calls.is_rare(from),
+        };
+        let mut edges = flow.incoming(block).iter();
+        edges.all(|edge| keeps_span(edge.from)).then_some(span)
     }
 
     #[inline]

@@ -9,10 +9,12 @@
 //!
 //! Users are placed before their operands. A value's uses are cut into groups
 //! by what it costs to rebuild; each group gets one copy, at the latest point
-//! that dominates it, lifted out of loops that make no call. A pure instruction
-//! gives the same result wherever its operands are available, so any such point
-//! is correct.
+//! that dominates it, lifted out of loops. A slow value always leaves a loop, and
+//! a quick one only if the loop is unlikely to call and has registers left. A pure
+//! instruction gives the same result wherever its operands are available, so any
+//! such point is correct.
 
+mod calls;
 mod lift;
 mod mobility;
 mod points;
@@ -83,8 +85,8 @@ impl Placer {
             lift::run(editor);
             editor.settle();
         }
-        let (clobbers, loops) = (editor.clobbers(), editor.loops());
-        self.mobility.compute(editor, &clobbers);
+        let loops = editor.loops();
+        self.mobility.compute(editor, &loops);
         self.points.start(&mut self.mobility.sites);
         reset(&mut self.latest_use, editor.func.dfg.num_values());
         self.uses.clear();
@@ -251,6 +253,8 @@ impl Placer {
             let has_room = self.lifted[header] < subject.target.tuning().lifts_per_loop;
             let lifts = match subject.rebuild {
                 _ if stood_outside && kind == Group::Everywhere => true,
+                _ if editor.func.layout.is_cold(self.points.block(point)) => false,
+                Rebuild::Slow => true,
                 Rebuild::SmallConstant => false,
                 Rebuild::Reload => crosses_no_call,
                 _ => crosses_no_call && (stood_outside || has_room),

@@ -38,17 +38,20 @@ pub(super) fn check_loops(edit: &Proposal, loops: &Loops) -> Verdict {
 pub(super) fn check_memory(edit: &Proposal) -> Verdict {
     let dfg = &edit.func.dfg;
     let access = |inst: Inst| Access::of(dfg, inst).filter(|access| !access.flags.readonly());
-    let (mut lost, mut respelled) = (false, false);
+    let (mut lost_load, mut lost_store) = (false, false);
+    let (mut respelled, mut copied) = (false, false);
     for step in edit.steps {
         match *step {
-            Step::Create(inst, _) | Step::Copy(inst, _) => respelled |= access(inst).is_some(),
-            Step::Move(inst, _) => lost |= access(inst).is_some(),
-            Step::Remove(inst) => lost |= access(inst).is_some_and(|access| access.is_store()),
+            Step::Create(inst, _) => respelled |= access(inst).is_some(),
+            Step::Copy(inst, _) => copied |= access(inst).is_some(),
+            Step::Move(inst, _) => lost_load |= access(inst).is_some(),
+            Step::Remove(inst) => lost_store |= access(inst).is_some_and(|a| a.is_store()),
             Step::Replace {
                 old, wraps: false, ..
-            } => lost |= definition(dfg, old).and_then(access).is_some(),
+            } => lost_load |= definition(dfg, old).and_then(access).is_some(),
             _ => {}
         }
     }
-    require(!lost || respelled, Refusal::Flag("enable_alias_analysis"))
+    let holds = respelled || !lost_load && (copied || !lost_store);
+    require(holds, Refusal::Flag("enable_alias_analysis"))
 }

@@ -82,12 +82,8 @@ impl Forwarder {
 
     /// The walk has not yet seen what a loop writes, so it is noted at the header.
     pub fn enter(&mut self, editor: &Editor, block: Block) {
-        let flow = &*editor.flow;
         if let Some((_, clobbers)) = &self.memory
-            && flow
-                .incoming(block)
-                .last()
-                .is_some_and(|edge| flow.is_back_edge(edge.from, block))
+            && editor.flow.is_header(block)
         {
             self.recent.clobber(clobbers.before(block));
         }

@@ -12,7 +12,7 @@
 use crate::analysis::flow::{Flow, home};
 use crate::editor::{Basis, Editor};
 use crate::ir::control::{Edge, for_each_operand, terminator};
-use crate::stage::hoist::is_cheap;
+use crate::ir::target::is_cheap;
 use crate::ir::expr::definition;
 use crate::tables::Groups;
 use crate::{Rewrite, budget};

@@ -8,6 +8,7 @@ mod bypass;
 mod confine;
 mod passage;
 mod selects;
+pub(crate) mod tables;
 mod tidy;
 
 use crate::analysis::facts::Trail;
@@ -138,12 +139,8 @@ fn may_depend_on_edge(func: &Function, block: Block, value: Value, depth: u32) -
 /// Whether every loop still has one way in if `block` is passed by to `target`.
 fn keeps_loops(editor: &Editor, block: Block, target: Block) -> bool {
     let flow = &*editor.flow;
-    let is_header = |block| {
-        let last = flow.incoming(block).last();
-        last.is_some_and(|edge| flow.is_back_edge(edge.from, block))
-    };
-    if !is_header(block) {
-        return !is_header(target) || flow.dominates(target, block) || budget::knob("H", 0) == 1;
+    if !flow.is_header(block) {
+        return !flow.is_header(target) || flow.dominates(target, block) || budget::knob("H", 0) == 1;
     }
     // The test moves to the bottom of the loop, which `target` then heads.
     budget::knob("R", 1) == 1

@@ -79,13 +79,9 @@ impl Tidier<'_, '_> {
             dfg.num_block_params(block),
             destination.len(&dfg.value_lists),
         );
-        let heads_loop = |block| {
-            let last = flow.incoming(block).last();
-            last.is_some_and(|edge| flow.is_back_edge(edge.from, block))
-        };
         // A loop keeps its one entry and its few back edges.
-        if heads_loop(block)
-            || heads_loop(target) && (self.entries(block) > 1 || flow.dominates(block, target))
+        if flow.is_header(block)
+            || flow.is_header(target) && (self.entries(block) > 1 || flow.dominates(block, target))
             || params > 0 && flow.dominates(block, target)
             || params.max(args) > budget::EDGE_ARGUMENTS
             || func.layout.is_cold(block) && !func.layout.is_cold(target)

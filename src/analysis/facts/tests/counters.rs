@@ -22,7 +22,7 @@ struct Loop {
     entry: Option<IntCC>,
 }
 
-const SIDES: [(Option<u8>, Option<u8>); 8] = [
+const SIDES: [(Option<u8>, Option<u8>); 11] = [
     (None, None),
     (Some(0), None),
     (Some(100), None),
@@ -31,6 +31,9 @@ const SIDES: [(Option<u8>, Option<u8>); 8] = [
     (None, Some(254)),
     (Some(0), Some(64)),
     (Some(250), Some(10)),
+    (None, Some(0)),
+    (None, Some(129)),
+    (Some(64), Some(0)),
 ];
 
 const ENTRIES: [Option<IntCC>; 5] = [
@@ -143,7 +146,7 @@ impl Loop {
 }
 
 /// Checks every loop with this step, and returns the percentage that were
-/// bounded of those that go on while the counter is below its limit.
+/// bounded of those that go on while the counter is short of its limit.
 fn check_loops(step: u8) -> usize {
     let mut codes = IntCC::all().to_vec();
     codes.sort_by_key(|&cc| cc as usize);
@@ -152,16 +155,17 @@ fn check_loops(step: u8) -> usize {
     for (start, limit) in SIDES {
         for &cc in &codes {
             for (entry, tests_next) in ENTRIES.iter().flat_map(|&e| [(e, false), (e, true)]) {
+                let forward = |cc: IntCC| if step < 128 { cc } else { cc.swap_args() };
                 let shape = Loop {
                     start,
                     limit,
                     step,
                     cc,
                     tests_next,
-                    entry,
+                    entry: entry.map(forward),
                 };
                 let is_bounded = shape.check(&relations);
-                if matches!(cc, IntCC::UnsignedLessThan | IntCC::SignedLessThan) {
+                if matches!(forward(cc), IntCC::UnsignedLessThan | IntCC::SignedLessThan) {
                     rising.push(is_bounded);
                 }
             }
@@ -173,7 +177,7 @@ fn check_loops(step: u8) -> usize {
 #[test]
 fn a_counter_that_steps_by_one_keeps_its_bounds() {
     let share = check_loops(1);
-    assert!(share >= 75, "{share}% were bounded");
+    assert!(share >= 60, "{share}% were bounded");
 }
 
 #[test]
@@ -185,8 +189,9 @@ fn a_counter_with_a_longer_step_keeps_its_bounds() {
 }
 
 #[test]
-fn a_falling_counter_is_not_taken_for_a_rising_one() {
-    for step in [128, 255] {
-        assert_eq!(check_loops(step), 0);
+fn a_falling_counter_keeps_its_bounds() {
+    for (step, least_share) in [(255, 60), (254, 20), (128, 1)] {
+        let share = check_loops(step);
+        assert!(share >= least_share, "{share}% were bounded at step {step}");
     }
 }

@@ -8,17 +8,21 @@
 //! The first has run on every path to the second, so if either traps it is the
 //! first.
 
+mod joins;
+
 use crate::Rewrite;
 use crate::analysis::numbering::leaders::Leaders;
 use crate::analysis::numbering::partition::Numbering;
 use crate::editor::{Basis, Editor};
 use cranelift_codegen::ir::Inst;
 use cranelift_entity::EntityRef;
+use joins::Members;
 
 #[derive(Default)]
 pub(crate) struct Numberer {
     numbering: Numbering,
     leaders: Leaders<Inst>,
+    members: Members,
 }
 
 impl Numberer {
@@ -27,9 +31,13 @@ impl Numberer {
         self.numbering
             .compute(&editor.func, &editor.flow, &slots, &clobbers);
         self.leaders.forget_from(0);
+        self.members.clear();
         for &(inst, block, class) in &self.numbering.classes {
-            let leader = self.leaders.above(&editor.flow, class.index(), block);
-            if !leader.is_some_and(|equal| give_way(editor, inst, equal, Basis::Dominance)) {
+            let is_gone = match self.leaders.above(&editor.flow, class.index(), block) {
+                Some(equal) => give_way(editor, inst, equal, Basis::Dominance),
+                None => self.members.share(editor, inst, block, class.index()),
+            };
+            if !is_gone {
                 self.leaders.keep(class.index(), inst, block);
             }
         }

@@ -7,8 +7,13 @@
 //!
 //! Edges are removed only after the walk, so the tree stays valid during it.
 
+mod checks;
+mod choices;
+mod ranges;
+
 use super::number::give_way;
-use crate::analysis::facts::Facts;
+use crate::analysis::equivalence::Hypothesis;
+use crate::analysis::facts::{Facts, Trail};
 use crate::editor::{Basis, Editor};
 use crate::ir::access::Access;
 use crate::ir::control::{Edge, Exits, selector, terminator, tested, trap_condition};
@@ -16,9 +21,10 @@ use crate::ir::effect::Effect;
 use crate::ir::evaluate::evaluate;
 use crate::ir::expr::{Expr, Operand};
 use crate::ir::width::{Sign, Width};
-use crate::{BoundPromise, Rewrite};
+use crate::{BoundPromise, Rewrite, budget};
 use cranelift_codegen::ir::{AliasRegion, Block, Inst, InstructionData, Opcode, Value};
 use cranelift_entity::{EntityRef, SecondaryMap};
+use smallvec::SmallVec;
 
 #[derive(Default)]
 pub(super) struct Decider {
@@ -30,6 +36,10 @@ pub(super) struct Decider {
     promises: SecondaryMap<AliasRegion, Option<u64>>,
     /// A comparison that the facts left open, with none learned since.
     undecided: Option<Value>,
+    hypothesis: Hypothesis,
+    /// How many conditional traps have stayed, and how many had by the end of each block.
+    checks: u32,
+    checks_until: SecondaryMap<Block, u32>,
 }
 
 impl Decider {
@@ -38,6 +48,8 @@ impl Decider {
         self.uses_facts = uses_facts;
         self.facts.clear(editor.func.dfg.num_values());
         self.exits.clear();
+        self.checks = 0;
+        self.checks_until.clear();
         self.promises.clear();
         for promise in promises {
             for (region, data) in editor.func.dfg.alias_regions.iter() {
@@ -50,10 +62,12 @@ impl Decider {
 
     pub fn finish(&mut self, editor: &mut Editor) {
         editor.journal.stats.record_cuts(self.facts.take_cuts());
+        let queries = self.hypothesis.take_counts();
+        editor.journal.stats.record_queries(queries);
     }
 
     /// Learns what holds at the start of `block`. False if it can never run.
-    pub fn enter(&mut self, editor: &Editor, block: Block) -> bool {
+    pub fn enter(&mut self, editor: &mut Editor, block: Block) -> bool {
         let (func, flow) = (&*editor.func, &*editor.flow);
         let Self { facts, exits, .. } = self;
         facts.enter(flow.depth(block));
@@ -84,20 +98,28 @@ impl Decider {
             flow.is_leaf(block)
                 && first.is_some_and(|inst| func.dfg.insts[inst].opcode() == Opcode::Jump)
         };
-        if self.uses_facts
-            && !only_traps
-            && !only_jumps()
-            && entries.clone().all(|edge| edge.from == idom)
-        {
+        let learns = self.uses_facts && !only_traps && !only_jumps();
+        if learns && entries.clone().all(|edge| edge.from == idom) {
             match entries.clone().nth(1) {
                 None => facts.assume_edge(&func.dfg, first),
-                Some(_) => facts.assume_entries(&func.dfg, entries),
+                Some(_) => facts.assume_entries(&func.dfg, entries.clone()),
             }
             if flow.incoming(block).len() > 1 {
                 facts.assume_counters(func, flow, block);
             }
         }
-        exits[block] = Exits::All;
+        if learns
+            && (2..=budget::JOIN_EDGES).contains(&flow.incoming(block).len())
+            && func.dfg.num_block_params(block) <= budget::EDGE_ARGUMENTS
+            && !flow.is_header(block)
+        {
+            let reads_traps = self.checks > self.checks_until[idom];
+            let trail = |edge| (edge, Trail::of(func, flow, edge, idom, reads_traps));
+            let entries: SmallVec<[_; 2]> = entries.map(trail).collect();
+            facts.assume_join(&func.dfg, block, &entries);
+            self.replace_params(editor, block, &entries);
+        }
+        self.exits[block] = Exits::All;
         true
     }
 
@@ -114,12 +136,16 @@ impl Decider {
         }
     }
 
-    pub fn visit(&mut self, editor: &mut Editor, block: Block, inst: Inst) {
+    /// Returns the instruction to visit next, if that is not the one that followed.
+    pub fn visit(&mut self, editor: &mut Editor, block: Block, inst: Inst) -> Option<Inst> {
         let data = editor.func.dfg.insts[inst];
         match Effect::of(&data) {
-            Effect::Branch => self.decide_branch(editor, block, inst, &data),
+            Effect::Branch => {
+                self.checks_until[block] = self.checks;
+                self.decide_branch(editor, block, inst, &data)
+            }
             Effect::Check if trap_condition(&data).is_some() => {
-                self.decide_trap(editor, inst, &data)
+                return self.decide_trap(editor, inst, &data);
             }
             // Other loads are events.
             Effect::Load
@@ -131,6 +157,7 @@ impl Decider {
             }
             _ => {}
         }
+        None
     }
 
     fn visit_value(
@@ -161,7 +188,7 @@ impl Decider {
         }
     }
 
-    /// Says whether `inst` gave way to a constant or to one of its operands.
+    /// Says whether `inst` gave way to a constant, an operand or a simpler operation.
     fn decide_value(&mut self, editor: &mut Editor, inst: Inst, data: &InstructionData) -> bool {
         let Some((rewrite, outcome)) = self.outcome(editor, inst, data) else {
             return false;
@@ -169,12 +196,19 @@ impl Decider {
         let result = editor.func.dfg.first_result(inst);
         let mut edit = editor.edit(inst, rewrite, Basis::PathFact);
         let value = match (outcome, Width::of_value(&edit.func.dfg, result)) {
-            (Operand::Var(value), _) => value,
-            (Operand::Const(bits), Some(width)) => edit.folded_constant(inst, width, bits),
-            (Operand::Const(_), None) => unreachable!("only integers have constant outcomes"),
+            (Expr::Just(Operand::Var(value)), _) => value,
+            (Expr::Just(Operand::Const(bits)), Some(width)) => {
+                edit.folded_constant(inst, width, bits)
+            }
+            (_, Some(width)) => edit.compute(inst, width, outcome),
+            (_, None) => unreachable!("only integers are computed anew"),
         };
         edit.replace_inst(inst, &[value]);
         edit.commit(|_| {
+            let outcome = match outcome {
+                Expr::Just(operand) => operand,
+                _ => Operand::Var(value),
+            };
             format!("{result} = {outcome}: that follows from the tests on the way here")
         })
     }
@@ -218,7 +252,7 @@ impl Decider {
         editor: &Editor,
         inst: Inst,
         data: &InstructionData,
-    ) -> Option<(Rewrite, Operand)> {
+    ) -> Option<(Rewrite, Expr)> {
         let dfg = &editor.func.dfg;
         let &[result] = dfg.inst_results(inst) else {
             return None;
@@ -227,25 +261,29 @@ impl Decider {
             let &[_, a, b] = dfg.inst_args(inst) else {
                 return None;
             };
-            let picked = if self.decide(editor, condition)? {
-                a
-            } else {
-                b
+            let picked = match self.decide(editor, condition) {
+                Some(true) => a,
+                Some(false) => b,
+                None => self.only_arm(dfg, [condition, a, b])?,
             };
-            return Some((Rewrite::Decided, Operand::Var(picked)));
+            return Some((Rewrite::Decided, Expr::Just(Operand::Var(picked))));
         }
         let facts = &mut self.facts;
         if data.opcode() == Opcode::Icmp {
             let outcome = facts.decide_comparison(dfg, result);
             self.undecided = outcome.is_none().then_some(result);
-            return Some((Rewrite::Decided, Operand::Const(outcome?.into())));
+            return Some((Rewrite::Decided, Expr::Just(Operand::Const(outcome?.into()))));
         }
         let known = |value| facts.equalities.learned_constant(dfg, value);
-        dfg.inst_args(inst).iter().find_map(|&arg| known(arg))?;
-        let expr = Expr::of(dfg, result)
-            .map(|value| known(value).map_or(Operand::Var(value), Operand::Const));
-        let outcome = evaluate(Width::of_value(dfg, result)?, expr)
-            .filter(|&outcome| outcome != Operand::Var(result))?;
+        let by_constants = || {
+            dfg.inst_args(inst).iter().find_map(|&arg| known(arg))?;
+            let expr = Expr::of(dfg, result)
+                .map(|value| known(value).map_or(Operand::Var(value), Operand::Const));
+            evaluate(Width::of_value(dfg, result)?, expr)
+                .filter(|&outcome| outcome != Operand::Var(result))
+        };
+        let outcome = by_constants().map(Expr::Just);
+        let outcome = outcome.or_else(|| ranges::simpler(facts, dfg, data.opcode(), result))?;
         Some((Rewrite::PathEqual, outcome))
     }
 
@@ -256,20 +294,28 @@ impl Decider {
         self.facts.decide(&editor.func.dfg, condition)
     }
 
-    fn decide_trap(&mut self, editor: &mut Editor, inst: Inst, data: &InstructionData) {
-        let Some((condition, goes_on_if)) = trap_condition(data).filter(|_| self.uses_facts) else {
-            return;
-        };
+    fn decide_trap(
+        &mut self,
+        editor: &mut Editor,
+        inst: Inst,
+        data: &InstructionData,
+    ) -> Option<Inst> {
+        let (condition, goes_on_if) = trap_condition(data).filter(|_| self.uses_facts)?;
         if self.decide(editor, condition) == Some(goes_on_if) {
             let mut edit = editor.edit(inst, Rewrite::TrapRemoved, Basis::PathFact);
             edit.remove(inst);
             if edit.commit(|_| "the tests on the way here rule the trap out".into()) {
-                return;
+                return None;
             }
         }
-        self.explain_check(editor, inst, condition);
-        self.facts.assume(&editor.func.dfg, condition, goes_on_if);
         self.undecided = None;
+        let stricter = checks::give_way_to_stricter(editor, &mut self.facts, inst);
+        if stricter.is_none() {
+            self.explain_check(editor, inst, condition);
+            self.facts.assume(&editor.func.dfg, condition, goes_on_if);
+            self.checks += 1;
+        }
+        stricter
     }
 
     fn decide_branch(
