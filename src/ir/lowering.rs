@@ -2,7 +2,7 @@
 
 use super::target::Target;
 use cranelift_codegen::ir::types::*;
-use cranelift_codegen::ir::{DataFlowGraph, InstructionData, MemFlagsData, Opcode};
+use cranelift_codegen::ir::{DataFlowGraph, Endianness, InstructionData, MemFlagsData, Opcode};
 
 /// Whether `target` compiles `data`, whose first result has the type `result`,
 /// on its baseline CPU and with no library call. With no target: whether all five do.
@@ -30,7 +30,15 @@ pub(crate) fn lowers(
     let is_vector = |ty| is_lanes(ty) || matches!(ty, F32X4 | F64X2);
     let is_float = |ty| matches!(ty, F32 | F64);
     let is_any = |ty| is_integer(ty) || is_float(ty) || is_vector(ty);
+    let order = data.memflags_data(dfg).and_then(|flags| flags.explicit_endianness());
     match data.opcode() {
+        opcode
+            if opcode != Bitcast
+                && order == Some(Endianness::Big)
+                && !unless(&[X64, Aarch64, Riscv64]) =>
+        {
+            false
+        }
         Jump | Call | Iconst | F32const | F64const | StackAddr | Brif | Trapz | Trapnz => true,
         Uextend | Sextend | Ireduce => ty.is_int(),
         Iadd | Isub => ty.is_int() || is_lanes(ty),

@@ -70,7 +70,7 @@ fn a_result_that_the_pass_changes_is_a_failure() {
     let sandbox = Sandbox::with(
         r#"test run
         function %false_promise(i64) -> i8 {
-            ss0 = explicit_slot 8
+            ss0 = explicit_slot 8, key = 1
             region0 = 0 "length"
         block0(v0: i64):
             v1 = stack_addr.i64 ss0

@@ -14,6 +14,8 @@ fn corpus() -> Vec<Function> {
         include_str!("../../filetests/branches/shapes.clif"),
         include_str!("../../filetests/hoist/speed.clif"),
         include_str!("../../filetests/memory/aggregates.clif"),
+        include_str!("../../filetests/memory/copies.clif"),
+        include_str!("../../filetests/number/joins.clif"),
         include_str!("../../filetests/memory/frame.clif"),
         include_str!("../../filetests/memory/joins.clif"),
         include_str!("../../filetests/memory/stores.clif"),
@@ -128,7 +130,7 @@ fn a_disabled_stage_makes_none_of_its_rewrites() {
     assert_eq!(tally(&[Stage::Egraph]), all);
     for (stages, rewrite) in [
         (&[Stage::Fold, Stage::Optimistic][..], Rewrite::Folded),
-        (&[Stage::Optimistic], Rewrite::ParamReplaced),
+        (&[Stage::Optimistic, Stage::Facts], Rewrite::ParamReplaced),
         (&[Stage::Facts], Rewrite::TrapRemoved),
         (&[Stage::Memory], Rewrite::LoadForwarded),
         (&[Stage::Memory], Rewrite::StoreDead),
@@ -136,7 +138,7 @@ fn a_disabled_stage_makes_none_of_its_rewrites() {
         (&[Stage::Thread, Stage::Merge], Rewrite::JumpThreaded),
         (&[Stage::Hoist], Rewrite::Hoisted),
         (&[Stage::Merge], Rewrite::TailMerged),
-        (&[Stage::Branches], Rewrite::BranchReshaped),
+        (&[Stage::Thread, Stage::Merge, Stage::Branches], Rewrite::BranchReshaped),
         (&[Stage::Tune], Rewrite::Respelled),
         (&[Stage::Place], Rewrite::Rebuilt),
     ] {

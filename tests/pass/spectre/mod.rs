@@ -72,8 +72,8 @@ fn check(text: &str) -> Tally {
                     options.goal = goal;
                     options.bounds = vec![BoundPromise::new(mispredict::LENGTH, 65536)];
                     // These move accesses to other blocks, where a path cannot be
-                    // followed. They run after all use of facts.
-                    options.disabled = vec![Stage::Hoist, Stage::Merge];
+                    // followed. The fuzzer's mispredicted runs cover them.
+                    options.disabled = vec![Stage::Thread, Stage::Hoist, Stage::Merge];
                 });
                 compare(&func, &entry.apply(&mut context, &func), &mut tally);
             }

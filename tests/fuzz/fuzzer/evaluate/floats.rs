@@ -75,6 +75,14 @@ fn is_interpreted(bits: u32) -> bool {
 
 /// An operation that rounds, from floats of `from` bits to one of `to` bits.
 pub fn arithmetic(opcode: Opcode, operands: &[u128], from: u32, to: u32) -> u128 {
+    if let (Opcode::Fmin | Opcode::Fmax, &[x, y]) = (opcode, operands)
+        && !is_nan(x, from)
+        && !is_nan(y, from)
+    {
+        let is_less = compare(FloatCC::LessThan, x, y, from)
+            || compare(FloatCC::Equal, x, y, from) && signed(x, from) < 0;
+        return if is_less == (opcode == Opcode::Fmin) { x } else { y };
+    }
     if !is_interpreted(from) || !is_interpreted(to) {
         return uninterpreted(opcode, operands);
     }
@@ -88,8 +96,6 @@ pub fn arithmetic(opcode: Opcode, operands: &[u128], from: u32, to: u32) -> u128
         Opcode::Fsub => x - y,
         Opcode::Fmul => x * y,
         Opcode::Fdiv => x / y,
-        Opcode::Fmin => std::cmp::min_by(x, y, f64::total_cmp),
-        Opcode::Fmax => std::cmp::max_by(x, y, f64::total_cmp),
         Opcode::Fma if to == 32 => (x as f32).mul_add(y as f32, z as f32).into(),
         Opcode::Fma => x.mul_add(y, z),
         Opcode::Sqrt => x.sqrt(),
