@@ -75,6 +75,12 @@ impl Analyses {
         self.loops.is_current = false;
     }
 
+    /// Any pointer may now be into another slot.
+    pub fn note_slots(&mut self) {
+        self.writes.forget_all();
+        self.clobbers.is_current = false;
+    }
+
     /// `block` gains or loses something that writes memory.
     pub fn note_writes(&mut self, block: Block) {
         self.writes.forget(block);

@@ -142,6 +142,9 @@ impl Editor<'_> {
     }
 
     fn overwrite(&mut self, inst: Inst, data: InstructionData) {
+        if data.opcode() == Opcode::StackAddr {
+            self.books.analyses.note_slots();
+        }
         let dfg = &self.func.dfg;
         let targets = data.branch_destination(&dfg.jump_tables, &dfg.exception_tables);
         if !targets.is_empty() && targets == destinations(dfg, inst) {

@@ -136,7 +136,7 @@ fn a_disabled_stage_makes_none_of_its_rewrites() {
         (&[Stage::Memory], Rewrite::StoreDead),
         (&[Stage::Sweep], Rewrite::DeadParam),
         (&[Stage::Thread, Stage::Merge], Rewrite::JumpThreaded),
-        (&[Stage::Hoist], Rewrite::Hoisted),
+        (&[Stage::Number, Stage::Hoist], Rewrite::Hoisted),
         (&[Stage::Merge], Rewrite::TailMerged),
         (&[Stage::Thread, Stage::Merge, Stage::Branches], Rewrite::BranchReshaped),
         (&[Stage::Tune], Rewrite::Respelled),
