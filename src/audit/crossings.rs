@@ -14,8 +14,7 @@ use cranelift_entity::{EntitySet, SecondaryMap};
 struct Crossings {
     /// The uses that some call may separate from their definition.
     uses: Vec<(Inst, Value)>,
-    /// The values loaded from private slots.
-    reloaded: Vec<Value>,
+    slots: Slots,
 }
 
 /// `None` if there are too many paths to tell.
@@ -45,15 +44,10 @@ fn crossings(version: Version) -> Option<Crossings> {
             for &result in func.dfg.inst_results(inst) {
                 at_definition[result] = calls;
             }
-            if let InstructionData::Load { arg, .. } = func.dfg.insts[inst]
-                && slots.private(arg).is_some()
-            {
-                found.reloaded.push(func.dfg.first_result(inst));
-            }
         }
         at_end[block] = calls;
     }
-    (!clobbers.was_cut).then_some(found)
+    (!clobbers.was_cut).then_some(Crossings { slots, ..found })
 }
 
 pub(super) fn compare(
@@ -68,12 +62,19 @@ pub(super) fn compare(
     let Some((old, new)) = crossings(before).zip(crossings(after)) else {
         return Ok(());
     };
-    let (mut crossed, mut in_slot) = (EntitySet::new(), EntitySet::new());
-    crossed.extend(old.uses.into_iter().map(|(_, value)| value));
-    in_slot.extend(old.reloaded);
+    let mut crossed = EntitySet::new();
+    crossed.extend(old.uses.iter().map(|&(_, value)| value));
     // A value may take the place of one that crossed, in a register or in a slot.
     // What is built from a slot's contents may read them across the safepoint too.
     let dfg = &after.func.dfg;
+    // The load may be one that the stage itself has made.
+    let was_in_slot = |value| {
+        let load = dfg.value_def(value).inst();
+        let dfg = if load.is_some_and(|load| before.has(load)) { &before.func.dfg } else { dfg };
+        load.is_some_and(|load| {
+            matches!(dfg.insts[load], InstructionData::Load { arg, .. } if old.slots.private(arg).is_some())
+        })
+    };
     let mut drafted = Vec::new();
     for &(_, step) in log {
         match step {
@@ -83,7 +84,7 @@ pub(super) fn compare(
             ),
             Step::AddParam(value) | Step::Pass(_, value) => drafted.push(value),
             Step::Replace { old, new, .. } | Step::Reroute { old, new, .. } => {
-                if in_slot.contains(old) {
+                if was_in_slot(old) {
                     crossed.extend(drafted.drain(..));
                     crossed.insert(new);
                 } else if crossed.contains(old) {

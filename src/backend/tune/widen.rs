@@ -84,7 +84,10 @@ impl Widener {
         why: &str,
     ) -> bool {
         for extension in uses.extensions_of(narrow) {
-            edit.replace_inst(extension, &[wide]);
+            // A rule may have removed it since the uses were counted.
+            if edit.func.layout.inst_block(extension).is_some() {
+                edit.replace_inst(extension, &[wide]);
+            }
         }
         let is_done =
             edit.commit(|_| format!("{why}, so one register holds {narrow} and its extension"));

@@ -141,7 +141,7 @@ impl Generator<'_> {
                     let is_set = g.test(IntCC::NotEqual, pointer, null);
                     g.choose(is_set, |_, arm| [pointer, valid][arm])
                 } else {
-                    g.detour(|_| pointer)
+                    g.detour(|g| g.with_constant(Opcode::Iadd, pointer, 0))
                 };
                 let flags = g.region_flags(Area::Constants).with_notrap();
                 let flags = flags.and("readonly").and("can_move");
