@@ -216,8 +216,7 @@ fn pattern(
 }
 
 /// Computes the pattern of a rule or its result, with parameters for constants.
-/// Unless the conditions hold, it gives a further parameter, or traps first if
-/// the pattern may.
+/// Unless the conditions hold, it gives a further parameter, or traps first.
 pub fn symbolic(writer: &mut Writer, instance: &Instance, is_result: bool) -> Value {
     let mut numbers = vec![None; instance.types.len()];
     let values = leaves(instance, |slot, node| {
@@ -253,7 +252,7 @@ pub fn symbolic(writer: &mut Writer, instance: &Instance, is_result: bool) -> Va
     };
     let open = rule.conditions.iter().filter(|c| !is_static(c));
     let conditions: Vec<Value> = open.map(|condition| side.number(condition)).collect();
-    for holds in conditions.iter().filter(|_| may_trap(rule)) {
+    for holds in conditions.iter().filter(|_| guards_by_trap(rule)) {
         side.writer.body += &format!("    trapz {holds}, user1\n");
     }
     let mut value = side.build(if is_result {
@@ -282,9 +281,13 @@ pub fn needs_branch(rule: &Rule) -> bool {
     rule.conditions.contains(&Number::Named("branches".into()))
 }
 
-pub fn may_trap(rule: &Rule) -> bool {
-    let divides = |condition| format!("{condition:?}").contains("udiv");
-    mentions(rule, &["div", "rem", "trap"]) || rule.conditions.iter().any(divides)
+/// Whether conditions must hold before anything is computed: because that may
+/// trap, or so that the prover can use them to match one count with another.
+pub fn guards_by_trap(rule: &Rule) -> bool {
+    let is_conditional = !rule.conditions.iter().all(is_static);
+    rule.name.contains("div")
+        || mentions(rule, &["rem", "trap"])
+        || is_conditional && mentions(rule, &["shl", "shr", "rot"])
 }
 
 struct Side<'a> {
@@ -330,6 +333,12 @@ impl Side<'_> {
                 pattern(self.writer, instance, &mut self.values, *slot, &mut || {
                     false
                 })
+            }
+            // The solver cannot see that a wider product has the same low bits.
+            Built::Constant(ty, Number::Op(op, factors)) if op == "imul" => {
+                let factor = |n: &Number| self.build(&Built::Constant(ty.clone(), n.clone()));
+                let factors: Vec<Value> = factors.iter().map(factor).collect();
+                self.writer.apply(op, &factors)
             }
             Built::Constant(ty, number) => {
                 let lane = self.number(number);

@@ -57,6 +57,11 @@ impl<'a> Instance<'a> {
         measured.map(|slot| slot.1.lane_bits()).max().unwrap()
     }
 
+    /// The width of the root's first operand.
+    pub fn operand_bits(&self) -> u32 {
+        self.types[1].lane_bits()
+    }
+
     pub fn ty(&self, ty: &Ty) -> Type {
         match ty {
             Ty::Of(slot) => self.types[*slot],
@@ -139,13 +144,13 @@ impl<'a> Instance<'a> {
                 },
                 Number::Op(op, operands) => {
                     let [a, b] = [0, operands.len() - 1].map(|at| self.value(&operands[at]));
-                    operate(op, bits, a, b)
+                    operator(op)(bits, a, b)
                 }
             }
     }
 }
 
-fn any_leaf(number: &Number, holds: &dyn Fn(&Number) -> bool) -> bool {
+pub fn any_leaf(number: &Number, holds: &dyn Fn(&Number) -> bool) -> bool {
     match number {
         Number::Op(_, operands) => operands.iter().any(|operand| any_leaf(operand, holds)),
         leaf => holds(leaf),
@@ -161,39 +166,52 @@ pub fn is_static(number: &Number) -> bool {
     })
 }
 
-fn operate(op: &str, bits: u32, a: u128, b: u128) -> u128 {
-    let [sa, sb] = [a, b].map(|n| (n << (128 - bits)) as i128 >> (128 - bits));
-    let count = (b % u128::from(bits)) as u32;
+pub fn signed(bits: u32, a: u128) -> i128 {
+    (a << (128 - bits)) as i128 >> (128 - bits)
+}
+
+fn count(bits: u32, a: u128) -> u32 {
+    a as u32 % bits
+}
+
+/// An operation on two numbers of a width. The result may have bits above it.
+pub fn operator(op: &str) -> fn(u32, u128, u128) -> u128 {
     match op {
-        "iadd" => a.wrapping_add(b),
-        "isub" => a.wrapping_sub(b),
-        "imul" => a.wrapping_mul(b),
-        "udiv" => a.checked_div(b).unwrap_or(0),
-        "band" | "and" => a & b,
-        "bor" | "or" => a | b,
-        "bxor" => a ^ b,
-        "ishl" => a << count,
-        "ushr" => a >> count,
-        "sshr" => (sa >> count) as u128,
-        "rotl" => a << count | a.unbounded_shr(bits - count),
-        "rotr" => a >> count | a.unbounded_shl(bits - count),
-        "umin" => a.min(b),
-        "umax" => a.max(b),
-        "smin" => sa.min(sb) as u128,
-        "smax" => sa.max(sb) as u128,
-        "bnot" => !a,
-        "ineg" => a.wrapping_neg(),
-        "iabs" => sa.unsigned_abs(),
-        "ctz" => a.trailing_zeros().min(bits).into(),
-        "popcnt" => a.count_ones().into(),
-        "eq" => (a == b).into(),
-        "ne" => (a != b).into(),
-        "ult" => (a < b).into(),
-        "ule" => (a <= b).into(),
-        "ugt" => (a > b).into(),
-        "uge" => (a >= b).into(),
-        "slt" => (sa < sb).into(),
-        "sle" => (sa <= sb).into(),
+        "iadd" => |_, a, b| a.wrapping_add(b),
+        "isub" => |_, a, b| a.wrapping_sub(b),
+        "imul" => |_, a, b| a.wrapping_mul(b),
+        "umulhi" => |n, a, b| (a * b) >> n,
+        "udiv" => |_, a, b| a.checked_div(b).unwrap_or(0),
+        "urem" => |_, a, b| a % b,
+        "srem" => |n, a, b| signed(n, a).wrapping_rem(signed(n, b)) as u128,
+        "band" | "and" => |_, a, b| a & b,
+        "bor" | "or" => |_, a, b| a | b,
+        "bxor" => |_, a, b| a ^ b,
+        "ishl" => |n, a, b| a << count(n, b),
+        "ushr" => |n, a, b| a >> count(n, b),
+        "sshr" => |n, a, b| (signed(n, a) >> count(n, b)) as u128,
+        "rotl" => |n, a, b| a << count(n, b) | a.unbounded_shr(n - count(n, b)),
+        "rotr" => |n, a, b| a >> count(n, b) | a.unbounded_shl(n - count(n, b)),
+        "umin" => |_, a, b| a.min(b),
+        "umax" => |_, a, b| a.max(b),
+        "smin" => |n, a, b| signed(n, a).min(signed(n, b)) as u128,
+        "smax" => |n, a, b| signed(n, a).max(signed(n, b)) as u128,
+        "uextend" | "ireduce" | "zext" => |_, a, _| a,
+        "bmask" => |_, a, _| u128::from(a != 0).wrapping_neg(),
+        "tested" => |_, a, _| (a != 0).into(),
+        "bnot" => |_, a, _| !a,
+        "ineg" => |_, a, _| a.wrapping_neg(),
+        "iabs" => |n, a, _| signed(n, a).unsigned_abs(),
+        "ctz" => |n, a, _| a.trailing_zeros().min(n).into(),
+        "popcnt" => |_, a, _| a.count_ones().into(),
+        "eq" => |_, a, b| (a == b).into(),
+        "ne" => |_, a, b| (a != b).into(),
+        "ult" => |_, a, b| (a < b).into(),
+        "ule" => |_, a, b| (a <= b).into(),
+        "ugt" => |_, a, b| (a > b).into(),
+        "uge" => |_, a, b| (a >= b).into(),
+        "slt" => |n, a, b| (signed(n, a) < signed(n, b)).into(),
+        "sle" => |n, a, b| (signed(n, a) <= signed(n, b)).into(),
         _ => panic!("the tests cannot evaluate `{op}` yet"),
     }
 }

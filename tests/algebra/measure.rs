@@ -66,8 +66,9 @@ impl Tally<'_> {
     }
 
     fn operation(&mut self, op: &str, ty: Type) {
-        // An `i128` takes two registers.
-        self.measure.size += weight(op) * if ty == I128 && op != "iconcat" { 2 } else { 1 };
+        // An `i128` takes two registers, but to pair two costs no more than one.
+        let is_double = ty == I128 && !matches!(op, "iconcat" | "uextend" | "zext");
+        self.measure.size += weight(op) * if is_double { 2 } else { 1 };
         self.measure.widths += ty.bits();
     }
 

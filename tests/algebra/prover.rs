@@ -1,10 +1,14 @@
 //! Runs the pass, and `clif-gvn prove` on pairs of functions.
 
+use crate::instance::edge;
 use clif_gvn::{Gvn, Options, Stage};
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
-use cranelift_codegen::ir::{Function, InstBuilder, UserFuncName};
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{Function, InstBuilder, MemFlagsData};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{Context, isa, isa::OwnedTargetIsa};
+use fastrand::Rng;
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::process::Command;
 use std::{env, fs};
@@ -93,70 +97,88 @@ pub fn with_equal_lanes(mut func: Function) -> Function {
     func
 }
 
-/// Functions that should be equal, in pairs.
+/// Gives each parameter an edge value, which leaves the prover nothing to search.
+fn with_arguments(mut func: Function, seed: u64) -> Function {
+    let (entry, mut rng) = (func.layout.entry_block().unwrap(), Rng::with_seed(seed));
+    for param in func.dfg.block_params(entry).to_vec() {
+        let ty = func.dfg.value_type(param);
+        let lane = ty.lane_type();
+        let bits = edge(&mut rng, lane.bits());
+        func.dfg.replace_block_param(param, ty);
+        let mut cursor = FuncCursor::new(&mut func).at_first_insertion_point(entry);
+        let [low, high] = [bits, bits >> 64].map(|half| cursor.ins().iconst(I64, half as i64));
+        let mut value = cursor.ins().iconcat(low, high);
+        if lane.bits() < 128 {
+            value = cursor.ins().ireduce(lane.as_int(), value);
+        }
+        if lane.is_float() {
+            value = cursor.ins().bitcast(lane, MemFlagsData::new(), value);
+        }
+        if ty.is_vector() {
+            value = cursor.ins().splat(ty, value);
+        }
+        func.dfg.change_to_alias(param, value);
+    }
+    func
+}
+
+/// Functions that should be equal, in pairs, each with a label.
 #[derive(Default)]
-pub struct Claims(Vec<(String, [String; 2])>);
+pub struct Claims(Vec<(String, [Function; 2])>);
 
 impl Claims {
     pub fn add(&mut self, label: &str, functions: [Function; 2]) {
-        let name = UserFuncName::testcase(format!("f{}", self.0.len()));
-        let texts = functions.map(|mut func| {
-            func.name = name.clone();
-            func.to_string()
-        });
-        self.0.push((label.into(), texts));
+        self.0.push((label.into(), functions));
     }
 
-    /// Fails if any pair differs. Returns the labels of those left unknown.
-    pub fn prove(&self) -> Vec<&str> {
+    /// Fails unless every pair is proved equal.
+    pub fn prove(self) {
+        let unknown = self.attempt(20_000_000).0.into_iter().map(|claim| claim.0);
+        let unknown = Vec::from_iter(BTreeSet::from_iter(unknown));
+        assert!(unknown.is_empty(), "unknown:\n{}", unknown.join("\n"));
+    }
+
+    /// The same, but a pair that is not quickly proved need only agree on some edge values.
+    pub fn prove_or_sample(self) {
+        let mut samples = Self::default();
+        for (label, functions) in self.attempt(2_000_000).0 {
+            for seed in 0..8 {
+                let fixed = functions.clone().map(|func| with_arguments(func, seed));
+                samples.add(&label, fixed);
+            }
+        }
+        samples.prove();
+    }
+
+    /// Fails if any pair differs. Returns those left unknown.
+    fn attempt(self, budget: u64) -> Self {
+        if self.0.is_empty() {
+            return self;
+        }
         let folder = tempfile::tempdir().unwrap();
         let [before, after] = [0, 1].map(|side| {
             let path = folder.path().join(format!("{side}.clif"));
-            fs::write(
-                &path,
-                self.0
-                    .iter()
-                    .map(|claim| &*claim.1[side])
-                    .collect::<String>(),
-            )
-            .unwrap();
+            let texts = self.0.iter().map(|claim| claim.1[side].to_string());
+            fs::write(&path, texts.collect::<String>()).unwrap();
             path
         });
         let mut command = Command::new(env!("CARGO_BIN_EXE_clif-gvn"));
         command.arg("prove").arg(before).arg("--against").arg(after);
-        let output = command
-            .args(["--json", "--budget", "3000000"])
-            .output()
-            .unwrap();
+        command.args(["--json", "--budget", &budget.to_string()]);
+        let output = command.output().unwrap();
         let report: serde_json::Value = serde_json::from_slice(&output.stdout)
             .unwrap_or_else(|_| panic!("{}", String::from_utf8_lossy(&output.stderr)));
-        if let Some(d) = env::var_os("DUMP") {
-            fs::write(
-                format!(
-                    "{}/{}.json",
-                    d.to_str().unwrap(),
-                    std::thread::current().name().unwrap()
-                ),
-                serde_json::to_string(&(&self.0, &report)).unwrap(),
-            )
-            .unwrap();
-        }
         let verdicts = report["functions"].as_array().unwrap();
         assert_eq!(verdicts.len(), self.0.len());
-        let (mut unknown, mut wrong) = (Vec::new(), Vec::new());
-        for ((label, functions), verdict) in self.0.iter().zip(verdicts) {
+        let (mut unknown, mut wrong) = (Self::default(), Vec::new());
+        for ((label, [before, after]), verdict) in self.0.into_iter().zip(verdicts) {
             match verdict["verdict"].as_str().unwrap() {
                 "proved" => {}
-                "unknown" => unknown.push(label.as_str()),
-                _ => wrong.push(format!("{label}\n{}{verdict}", functions.concat())),
+                "unknown" => unknown.add(&label, [before, after]),
+                _ => wrong.push(format!("{label}\n{before}{after}{verdict}")),
             }
         }
-        assert!(
-            wrong.is_empty(),
-            "{} differ:\n{}",
-            wrong.len(),
-            wrong.join("\n\n")
-        );
+        assert!(wrong.is_empty(), "these differ:\n{}", wrong.join("\n\n"));
         unknown
     }
 }

@@ -1,6 +1,7 @@
 //! Each rule of the tables is true, fires, and lowers the measure.
 
-use crate::clif::{Value, Writer, concrete, may_trap, mentions, needs_branch, symbolic};
+use crate::clif::{Value, Writer, concrete, guards_by_trap, mentions, needs_branch, symbolic};
+use crate::enumerate::{self, Listed};
 use crate::instance::Instance;
 use crate::measure::measures;
 use crate::prover::{Claims, Pass, has_solver, with_equal_lanes};
@@ -17,7 +18,7 @@ static RULES: LazyLock<Vec<Rule>> = LazyLock::new(|| {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/algebra/rules");
     let wanted = std::env::var("CLIF_GVN_RULES").unwrap_or_default();
     let mut rules = read_all(&folder).unwrap();
-    rules.retain(|rule| rule.name.contains(&wanted));
+    rules.retain(|rule| wanted.split(';').any(|text| rule.name.contains(text)));
     rules
 });
 
@@ -70,13 +71,9 @@ fn claim(
         return;
     };
     let mixes_lanes = mentions(rule, &["lane", "swizzle", "bitcast"]);
-    for batch in instances.chunks(
-        if may_trap(rule) || needs_branch(rule) || mentions(rule, &["mul"]) {
-            1
-        } else {
-            64
-        },
-    ) {
+    let is_hard = ["mul", "popcnt"].iter().any(|op| rule.name.contains(op));
+    let stands_alone = guards_by_trap(rule) || needs_branch(rule) || is_hard;
+    for batch in instances.chunks(if stands_alone { 1 } else { 64 }) {
         let sides = sides(batch).map(|side| {
             if mixes_lanes {
                 side
@@ -84,7 +81,7 @@ fn claim(
                 with_equal_lanes(side)
             }
         });
-        claims.add(&format!("{} {}", rule.name, batch[0].types[0]), sides);
+        claims.add(&format!("{} at {} bits", rule.name, batch[0].operand_bits()), sides);
     }
 }
 
@@ -93,15 +90,35 @@ fn each_rule_is_true_for_all_constants() {
     if !has_solver("the proof of each rule") {
         return;
     }
-    let mut claims = Claims::default();
+    let (mut claims, listed) = (Claims::default(), Vec::from_iter(Listed::all()));
     for typings in &*TYPINGS {
-        claim(&mut claims, typings, |batch| {
+        let mut typings = typings.clone();
+        typings.retain(|typing| !listed.iter().any(|row| row.covers(typing)));
+        claim(&mut claims, &typings, |batch| {
             [false, true].map(|is_result| {
                 function(batch, |writer, typing| symbolic(writer, typing, is_result))
             })
         });
     }
-    report(claims.prove().into_iter().map(String::from).collect());
+    claims.prove();
+}
+
+#[test]
+fn each_listed_rule_is_true_by_enumeration() {
+    let mut rng = Rng::with_seed(6);
+    for row in Listed::all() {
+        let text = row.start;
+        // Lanes are independent, so a vector is checked as its scalar.
+        let is_left = |typing: &&Instance| row.covers(typing) && !typing.types[0].is_vector();
+        let typings: Vec<_> = TYPINGS.iter().flatten().filter(is_left).collect();
+        let is_picked = std::env::var_os("CLIF_GVN_RULES").is_some();
+        assert!(is_picked || !typings.is_empty(), "no rule is `{text}`");
+        for typing in typings {
+            let is_whole = enumerate::check(typing, &mut rng);
+            let may_sample = typing.operand_bits() > 16 || row.is_sampled;
+            assert!(is_whole || may_sample, "`{text}` was only sampled");
+        }
+    }
 }
 
 #[test]
@@ -144,10 +161,10 @@ fn each_rule_fires_and_what_the_pass_makes_is_proved() {
             [before, after]
         });
     }
-    if has_solver("the proof of what each rule makes") {
-        idle.extend(claims.prove().into_iter().map(String::from));
-    }
     report(idle);
+    if has_solver("the proof of what each rule makes") {
+        claims.prove_or_sample();
+    }
 }
 
 #[test]

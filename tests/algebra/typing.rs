@@ -71,6 +71,8 @@ pub fn typings<'a>(rule: &'a Rule, signatures: &mut Signatures) -> Vec<Instance<
                 let expand = |typing| choices(typing, slot, op, operands, signatures);
                 found = found.iter().flat_map(expand).collect();
                 found.retain(|typing| operands.iter().all(|&s| class.contains(&typing.types[s])));
+                // A test has no result, so the matcher gives its slot the operand.
+                found.retain(|typing| op != "tested" || typing.types[0] == typing.types[1]);
             }
             _ => {}
         }

@@ -70,11 +70,7 @@ impl Operation<'_> {
                 let changes = t.xor(below, t.repeat(t.sign(x), width - 1));
                 t.resize(zeros_before_one(t, t.reverse(changes, 1)), width)
             }
-            Opcode::Popcnt => {
-                let bits = t.pieces(x, 1).into_iter();
-                let bits: Vec<Term> = bits.map(|bit| t.resize(bit, COUNT_BITS)).collect();
-                t.resize(t.sum(&bits), width)
-            }
+            Opcode::Popcnt => t.resize(count_ones(t, x), width),
             Opcode::Bmask => t.repeat(t.is_nonzero(x), width),
             Opcode::Ireduce | Opcode::Uextend => t.resize(x, width),
             Opcode::Sextend => t.extend(true, x, width),
@@ -170,6 +166,17 @@ pub fn saturate(t: &Terms, x: Term, from_signed: bool, to_signed: bool, width: u
     );
     let capped = t.ite(too_high, t.constant(most, width), t.truncate(x, width));
     t.ite(too_low, t.constant(least, width), capped)
+}
+
+/// A tree of sums that cannot wrap, which the solver sees through far sooner than one long sum.
+fn count_ones(t: &Terms, x: Term) -> Term {
+    let width = t.width(x);
+    if width == 1 {
+        return x;
+    }
+    let halves = t.pieces(x, width / 2).into_iter();
+    let counts = halves.map(|half| t.resize(count_ones(t, half), width.ilog2() + 1));
+    t.sum(&counts.collect::<Vec<_>>())
 }
 
 /// The number of trailing zeros.

@@ -185,8 +185,20 @@ impl Writer<'_> {
     fn stand_in(&mut self, op: Op, args: &[Term], width: u32) -> String {
         self.is_exact = false;
         let result = self.apply(&format!("{op:?}"), args, width);
-        let (Op::UDiv | Op::URem, &[x, y]) = (op, args) else {
-            return result;
+        let (x, y) = match (op, args) {
+            (Op::UDiv | Op::URem, &[x, y]) => (x, y),
+            // The order of factors does not matter.
+            (Op::Mul, &[x, y]) if self.t.value(y).is_none() => {
+                return format!("(bvand {result} {})", self.apply("Mul", &[y, x], width));
+            }
+            // SMT-LIB defines these by the unsigned ones, case by case.
+            (Op::SDiv | Op::SRem, &[x, y]) => {
+                let unsigned = if op == Op::SDiv { Op::UDiv } else { Op::URem };
+                let unsigned = self.stand_in(unsigned, args, width);
+                let signs = format!("(bvor {} {})", self.bits(x), self.bits(y));
+                return format!("(ite (bvslt {signs} (_ bv0 {width})) {result} {unsigned})");
+            }
+            _ => return result,
         };
         let (x, y, zero) = (self.bits(x), self.bits(y), format!("(_ bv0 {width})"));
         let below = if op == Op::URem {

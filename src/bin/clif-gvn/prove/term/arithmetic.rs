@@ -122,10 +122,17 @@ impl Terms {
         self.combine(&parts)
     }
 
+    /// A factor's shift becomes one of the product.
     pub fn mul(&self, a: Term, b: Term) -> Term {
+        let shifted = |shift, other| {
+            let args = self.args(shift);
+            self.shift(Op::Shl, self.mul(args[0], other), args[1])
+        };
         match (self.value(a), self.value(b)) {
             (Some(factor), _) => self.combine(&[(b, factor)]),
             (_, Some(factor)) => self.combine(&[(a, factor)]),
+            _ if self.op(a) == Op::Shl => shifted(a, b),
+            _ if self.op(b) == Op::Shl => shifted(b, a),
             _ => self.intern(Op::Mul, self.width(a), &[a.min(b), a.max(b)]),
         }
     }
