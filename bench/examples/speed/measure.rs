@@ -3,7 +3,7 @@
 use crate::native::{self, Setup};
 use crate::wasi::Instance;
 use anyhow::{Context, Result, ensure};
-use clif_gvn_bench::child;
+use clif_gvn_bench::{cache, child};
 use clif_gvn_bench::host::{self, Pass};
 use clif_gvn_bench::instructions::Counter;
 use rayon::prelude::*;
@@ -90,7 +90,8 @@ fn time_in_turns(builds: &[Build], runs: u32) -> Result<Vec<Duration>> {
     Ok(times)
 }
 
-/// A child that runs the program, less a child that only instantiates it.
+/// A child that runs the program, less a child that only instantiates it. The
+/// same machine code is counted only once.
 fn count_instructions(counter: Counter, code: &Path, setup: Setup) -> Result<u64> {
     let mut command = child::this_program()?;
     command
@@ -98,7 +99,10 @@ fn count_instructions(counter: Counter, code: &Path, setup: Setup) -> Result<u64
         .arg(format!("--interruption={}", setup.interruption))
         .arg("--child")
         .arg(code);
-    let instantiating = counter.count(&command)?;
-    let running = counter.count(command.arg("--child-runs"))?;
-    Ok(running.saturating_sub(instantiating))
+    let count = cache::get("executed", (fs::read(code)?, counter.to_string()), || {
+        let instantiating = counter.count(&command)?;
+        let running = counter.count(command.arg("--child-runs"))?;
+        Ok(running.saturating_sub(instantiating).to_string().into_bytes())
+    })?;
+    Ok(String::from_utf8(count)?.parse()?)
 }

@@ -6,6 +6,7 @@ use wasmtime::{Caller, Extern, Linker, Module, Store, bail, format_err};
 
 const WASI: &str = "wasi_snapshot_preview1";
 const ERRNO_SUCCESS: u32 = 0;
+const ERRNO_BAD_FILE: u32 = 8;
 const ERRNO_NOT_SUPPORTED: u32 = 58;
 
 type Output = Vec<u8>;
@@ -29,6 +30,8 @@ impl Instance {
         linker.func_wrap(WASI, "fd_write", fd_write)?;
         // libc asks whether its output is a terminal, and takes an error for no.
         linker.func_wrap(WASI, "fd_fdstat_get", |_: u32, _: u32| ERRNO_NOT_SUPPORTED)?;
+        // It lists the open folders up to the first bad descriptor.
+        linker.func_wrap(WASI, "fd_prestat_get", |_: u32, _: u32| ERRNO_BAD_FILE)?;
         // libc calls this only for a status other than 0.
         linker.func_wrap(WASI, "proc_exit", |status: u32| -> wasmtime::Result<()> {
             bail!("the program exited with status {status}")
