@@ -74,6 +74,8 @@ named_enum! {
         SlotShared = "slot_shared",
         /// An instruction gave way to the equals that the edges into a join bring.
         Joined = "joined",
+        /// Neighbouring stores became a wider one.
+        StoresPacked = "stores_packed",
     }
 }
 

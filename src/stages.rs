@@ -68,7 +68,7 @@ impl Stages {
         job.run(Stage::Memory, |editor| self.framer.run(editor))?;
         job.run(Stage::Thread, thread::tables::run)?;
         job.run(Stage::Hoist, |editor| self.hoister.run(editor))?;
-        if goal == Goal::Size {
+        if goal == Goal::Size || budget::knob("M", 0) > 0 {
             job.run(Stage::Merge, |editor| self.merger.run(editor))?;
         }
 

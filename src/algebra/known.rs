@@ -7,12 +7,15 @@ use crate::ir::evaluate::all_ones;
 use crate::ir::expr::{constant, definition};
 use crate::ir::width::Sign;
 use cranelift_codegen::ir::Opcode::*;
-use cranelift_codegen::ir::{DataFlowGraph, Value};
+use cranelift_codegen::ir::{Function, InstructionData, Value};
+
+/// Every target aligns its frames to 8 bytes. A slot may ask for more, and not get it.
+const FRAME_ALIGN_SHIFT: u8 = 3;
 
 /// The bits of `value` that may be set.
-pub(super) fn ones(dfg: &DataFlowGraph, value: Value) -> u128 {
+pub(super) fn ones(func: &Function, value: Value) -> u128 {
     let mut nodes = budget::KNOWN_BITS_NODES;
-    trace_ones(dfg, value, &mut nodes)
+    trace_ones(func, value, &mut nodes)
 }
 
 /// All numbers up to `greatest`, as the bits that they may have.
@@ -20,15 +23,15 @@ fn up_to(greatest: u128) -> u128 {
     u128::MAX.unbounded_shr(greatest.leading_zeros())
 }
 
-fn trace_ones(dfg: &DataFlowGraph, value: Value, nodes: &mut u32) -> u128 {
-    let ty = dfg.value_type(value);
+fn trace_ones(func: &Function, value: Value, nodes: &mut u32) -> u128 {
+    let (dfg, ty) = (&func.dfg, func.dfg.value_type(value));
     let (bits, all) = (ty.lane_bits(), all_ones(ty.lane_bits()));
     let Some(inst) = definition(dfg, value).filter(|_| ty.is_int() && *nodes > 0) else {
         return all;
     };
     *nodes -= 1;
     let (opcode, args) = (dfg.insts[inst].opcode(), dfg.inst_args(inst));
-    let mut of = |position: usize| trace_ones(dfg, args[position], nodes);
+    let mut of = |position: usize| trace_ones(func, args[position], nodes);
     let count = || constant(dfg, args[1]).map(|count| count as u32 & (bits - 1));
     all & match opcode {
         Iconst => Constant::of(dfg, value).map_or(all, |constant| constant.bits),
@@ -52,15 +55,24 @@ fn trace_ones(dfg: &DataFlowGraph, value: Value, nodes: &mut u32) -> u128 {
         Ushr => count().map_or(all, |count| of(0) >> count),
         Urem => up_to(of(1).saturating_sub(1)),
         Clz | Ctz | Popcnt => up_to(bits.into()),
-        _ => match Access::extension_of(opcode) {
-            Some((Sign::Unsigned, from)) => from.mask().into(),
+        Iadd | Isub => match of(1) {
+            ones if ones & 1 != 0 => all,
+            ones => all.unbounded_shl((ones | of(0)).trailing_zeros()),
+        },
+        _ => match (dfg.insts[inst], Access::extension_of(opcode)) {
+            (_, Some((Sign::Unsigned, from))) => from.mask().into(),
+            (InstructionData::StackAddr { stack_slot, offset, .. }, _) => {
+                let shift = func.sized_stack_slots[stack_slot].align_shift;
+                all << shift.min(FRAME_ALIGN_SHIFT) | i32::from(offset) as u128
+            }
             _ => all,
         },
     }
 }
 
 /// How many bits below the top one of `value` are known to equal it.
-pub(super) fn signs(dfg: &DataFlowGraph, value: Value) -> u32 {
+pub(super) fn signs(func: &Function, value: Value) -> u32 {
+    let dfg = &func.dfg;
     let bits = dfg.value_type(value).lane_bits();
     let Some(inst) = definition(dfg, value) else {
         return 0;
@@ -71,6 +83,6 @@ pub(super) fn signs(dfg: &DataFlowGraph, value: Value) -> u32 {
         (Sshr, _) => constant(dfg, args[1]).map_or(0, |count| count as u32 & (bits - 1)),
         (Bmask, _) => bits - 1,
         (_, Some((Sign::Signed, from))) => bits - from.bits(),
-        _ => (ones(dfg, value).leading_zeros() - (128 - bits)).saturating_sub(1),
+        _ => (ones(func, value).leading_zeros() - (128 - bits)).saturating_sub(1),
     }
 }

@@ -93,7 +93,7 @@ pub(super) fn find(
         }
         open(&mut values, variant.operands, args);
         if variant.phase >= context.phases.0
-            && (variant.steps.iter()).all(|&step| passes(context.dfg, step, &mut values))
+            && (variant.steps.iter()).all(|&step| passes(&context.func.dfg, step, &mut values))
             && let Some(found) = finish(context, variant, &values, plan)
         {
             return Some(found);
@@ -133,7 +133,7 @@ fn finish(context: Context, variant: &Variant, values: &[Value], plan: &mut Plan
     if variant.phase == Phase::Spelling && !context.target.is_some_and(is_wanted) {
         return None;
     }
-    let (dfg, values) = (context.dfg, &values[..rule.slots.into()]);
+    let (dfg, values) = (&context.func.dfg, &values[..rule.slots.into()]);
     let mut bits = 0;
     for (slot, &value) in values.iter().enumerate() {
         let ty = dfg.value_type(value);
@@ -153,7 +153,7 @@ fn finish(context: Context, variant: &Variant, values: &[Value], plan: &mut Plan
     let is_branch = dfg.insts[context.inst].opcode().is_branch();
     let is_alone = context.target.is_none();
     let found = Match {
-        dfg,
+        func: context.func,
         values,
         bits,
         is_alone,

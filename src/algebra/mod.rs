@@ -29,7 +29,7 @@ use crate::analysis::uses::Uses;
 use crate::ir::expr::defining_opcode;
 use crate::ir::target::Target;
 pub(crate) use constants::Constant;
-use cranelift_codegen::ir::{DataFlowGraph, Inst, InstructionData, Opcode, Value};
+use cranelift_codegen::ir::{DataFlowGraph, Function, Inst, InstructionData, Opcode, Value};
 pub(crate) use head::Head;
 pub(crate) use plan::{Operand, Part, Plan};
 
@@ -47,7 +47,7 @@ pub(crate) enum Phase {
 /// What the caller knows.
 #[derive(Clone, Copy)]
 pub(crate) struct Context<'a> {
-    pub dfg: &'a DataFlowGraph,
+    pub func: &'a Function,
     /// The instruction that is to be rewritten.
     pub inst: Inst,
     pub target: Option<Target>,
@@ -70,7 +70,7 @@ impl Context<'_> {
     /// Adds to `plan` a better way to compute `value`, a result of the instruction.
     #[inline]
     pub fn simplify(self, value: Value, plan: &mut Plan) -> Option<Found> {
-        let (dfg, inst) = (self.dfg, self.inst);
+        let (dfg, inst) = (&self.func.dfg, self.inst);
         let data = &dfg.insts[inst];
         let root = Head::of_result(dfg, inst, value);
         let args = data.arguments(&dfg.value_lists);
@@ -107,7 +107,7 @@ impl Context<'_> {
     /// Adds to `plan` a simpler value that is zero just when `value` is.
     #[inline]
     pub fn simplify_test(self, value: Value, plan: &mut Plan) -> Option<Found> {
-        let heads = [Head::of(self.dfg, value), Head::ZERO];
+        let heads = [Head::of(&self.func.dfg, value), Head::ZERO];
         matcher::find(self, Head::TESTED, heads, value, &[value], plan)
     }
 }

@@ -5,14 +5,14 @@ use super::{Constant, Head, Operand, Plan, known};
 use crate::ir::evaluate::{self, all_ones};
 use crate::ir::expr::{defining_opcode, definition};
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{DataFlowGraph, InstructionData, Opcode, Type, Value, types};
+use cranelift_codegen::ir::{Function, InstructionData, Opcode, Type, Value, types};
 
 /// The most slots that a pattern may have.
 pub(super) const SLOTS: usize = 16;
 
 /// A pattern that fits. Numbers are unsigned, and wrap at its `bits`.
 pub(super) struct Match<'a> {
-    pub dfg: &'a DataFlowGraph,
+    pub func: &'a Function,
     pub values: &'a [Value],
     /// The width of the widest lane, shift counts aside.
     pub bits: u32,
@@ -28,13 +28,13 @@ impl Match<'_> {
 
     #[inline]
     pub fn ty(&self, slot: usize) -> Type {
-        self.dfg.value_type(self.values[slot])
+        self.func.dfg.value_type(self.values[slot])
     }
 
     /// Adds a constant to `plan`: one of the match, if one is equal.
     pub fn constant_in(&self, plan: &mut Plan, ty: Type, lane: u128) -> Operand {
         let constant = Constant::splat(ty, lane);
-        let is_equal = |&&value: &&Value| Constant::of(self.dfg, value) == Some(constant);
+        let is_equal = |&&value: &&Value| Constant::of(&self.func.dfg, value) == Some(constant);
         match self.values[1..].iter().find(is_equal) {
             Some(&value) => plan.existing(value),
             None => plan.constant(constant),
@@ -48,7 +48,7 @@ impl Match<'_> {
 
     #[inline]
     pub fn constant(&self, slot: usize) -> u128 {
-        Constant::of(self.dfg, self.values[slot]).map_or(0, |constant| constant.lane(0))
+        Constant::of(&self.func.dfg, self.values[slot]).map_or(0, |constant| constant.lane(0))
     }
 
     #[inline]
@@ -106,12 +106,12 @@ impl Match<'_> {
 
     /// The bits that may be set.
     pub fn ones(&self, slot: usize) -> u128 {
-        known::ones(self.dfg, self.values[slot])
+        known::ones(self.func, self.values[slot])
     }
 
     /// How many bits below the top one are known to equal it.
     pub fn signs(&self, slot: usize) -> u128 {
-        known::signs(self.dfg, self.values[slot]).into()
+        known::signs(self.func, self.values[slot]).into()
     }
 
     /// Whether a count is at least the width.
@@ -129,16 +129,16 @@ impl Match<'_> {
     }
 
     pub fn fixed(&self, slot: usize) -> bool {
-        Head::of(self.dfg, self.values[slot]).is_constant()
+        Head::of(&self.func.dfg, self.values[slot]).is_constant()
     }
 
     pub fn loaded(&self, slot: usize) -> bool {
-        defining_opcode(self.dfg, self.values[slot]) == Some(Opcode::Load)
+        defining_opcode(&self.func.dfg, self.values[slot]) == Some(Opcode::Load)
     }
 
     /// The lane that an `extractlane` or an `insertlane` names.
     pub fn lane(&self, slot: usize) -> u128 {
-        match definition(self.dfg, self.values[slot]).map(|inst| self.dfg.insts[inst]) {
+        match definition(&self.func.dfg, self.values[slot]).map(|inst| self.func.dfg.insts[inst]) {
             Some(
                 InstructionData::BinaryImm8 { imm, .. } | InstructionData::TernaryImm8 { imm, .. },
             ) => imm.into(),

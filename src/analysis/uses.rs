@@ -5,6 +5,7 @@ use crate::ir::control::{condition, for_each_operand};
 use crate::tables::reset;
 use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value, types};
 use cranelift_entity::SecondaryMap;
+use cranelift_entity::packed_option::PackedOption;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Usage {
@@ -15,6 +16,12 @@ pub(crate) struct Usage {
     pub extensions: u32,
     /// Whether an `iadd` uses it.
     pub is_added_to: bool,
+    /// Whether it is the pointer of a load or a store.
+    pub is_address: bool,
+    /// Whether a call or a return wants it in a certain register.
+    pub is_passed: bool,
+    /// Its last user in reverse postorder.
+    pub last: PackedOption<Inst>,
 }
 
 #[derive(Default, PartialEq)]
@@ -35,14 +42,22 @@ impl Uses {
         for &block in &flow.rpo {
             for inst in func.layout.block_insts(block) {
                 self.insts.push(inst);
-                let is_add = dfg.insts[inst].opcode() == Opcode::Iadd;
+                let opcode = dfg.insts[inst].opcode();
+                let (is_add, passes) = (opcode == Opcode::Iadd, opcode.is_call() || opcode.is_return());
                 for_each_operand(dfg, inst, |value| {
                     let usage = &mut self.of[value];
                     usage.count += 1;
                     usage.is_added_to |= is_add;
+                    usage.is_passed |= passes;
+                    usage.last = inst.into();
                 });
                 if let Some(condition) = condition(&dfg.insts[inst]) {
                     self.of[condition].tests += 1;
+                }
+                if let InstructionData::Load { arg: pointer, .. }
+                | InstructionData::Store { args: [_, pointer], .. } = dfg.insts[inst]
+                {
+                    self.of[pointer].is_address = true;
                 }
                 if let Some(narrow) = extended_word(func, inst) {
                     self.of[narrow].extensions += 1;

@@ -60,6 +60,8 @@ pub(crate) const SLOT_GROUPS: usize = 8;
 pub(crate) const SLOT_LIVENESS_PASSES: usize = 8;
 /// Times that the stages from `number` to `thread` may feed each other.
 pub(crate) const ROUNDS: usize = 4;
+/// Stores among which neighbours are sought.
+pub(crate) const STORES_IN_WINDOW: usize = 32;
 /// Instructions and edges visited to show that a store is never observed.
 pub(crate) const DEAD_STORE_STEPS: usize = 256;
 /// What an edge or an instruction with an effect takes from those.

@@ -50,9 +50,11 @@ pub(crate) const CONFINING_STEPS_PER_INST: usize = 8;
 pub(crate) const BYTES_SAVED_BY_THREADING: i64 = 4;
 /// Instructions in the longest arm that gives way to a `select`.
 pub(crate) const SELECT_ARM_INSTS: usize = 3;
+/// Those of both arms together, but for constants.
+pub(crate) const SELECT_WORK: usize = 2;
 /// Runs of equal entries in the largest `br_table` that becomes comparisons.
-pub(crate) const TABLE_RUNS_FOR_SPEED: usize = 3;
-pub(crate) const TABLE_RUNS_FOR_SIZE: usize = 5;
+pub(crate) const TABLE_RUNS_FOR_SPEED: usize = 5;
+pub(crate) const TABLE_RUNS_FOR_SIZE: usize = 8;
 
 pub(crate) fn knob(name: &str, default: i64) -> i64 {
     static ALL: std::sync::LazyLock<[Option<i64>; 26]> = std::sync::LazyLock::new(|| {

@@ -94,7 +94,7 @@ impl<'a> Folder<'a> {
         'a: 'e,
     {
         Context {
-            dfg: &editor.func.dfg,
+            func: &editor.func,
             inst,
             target: editor.setting.target,
             phases: self.phases,
@@ -105,9 +105,9 @@ impl<'a> Folder<'a> {
     #[inline]
     fn rewrite_results(&mut self, editor: &mut Editor, inst: Inst) -> Outcome {
         let (context, plan) = (self.context(editor, inst), &mut Plan::default());
-        let (found, second) = match *context.dfg.inst_results(inst) {
+        let (found, second) = match *context.func.dfg.inst_results(inst) {
             [result] => (context.simplify(result, plan), None),
-            [low, high] if context.dfg.insts[inst].opcode() == Opcode::Isplit => {
+            [low, high] if context.func.dfg.insts[inst].opcode() == Opcode::Isplit => {
                 let [low, high] = [low, high].map(|half| context.simplify(half, plan));
                 (high.and(low), high)
             }

@@ -85,6 +85,11 @@ impl Merger {
         if members.len() < 2 {
             return false;
         }
+        let mut lengths = lengths;
+        if editor.setting.goal == crate::Goal::Speed {
+            if !editor.func.dfg.insts[self.tails.effects(&members[0])[0]].opcode().is_return() || *lengths.start() > 1 { return false; }
+            lengths = 1..=1;
+        }
         let mut best = None;
         for length in lengths.rev().take(budget::TAIL_LENGTHS) {
             if self

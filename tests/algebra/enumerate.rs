@@ -2,7 +2,7 @@
 //! `docs/algebra.md` says which those are, and at which widths.
 
 use crate::instance::{Instance, any_leaf, is_static, mask, operator, signed};
-use crate::rule::{Built, Node, Number, Rule, Slot};
+use crate::rule::{Built, Node, Number, Slot};
 use fastrand::Rng;
 use std::collections::BTreeSet;
 

@@ -138,7 +138,13 @@ impl Claims {
         assert!(unknown.is_empty(), "unknown:\n{}", unknown.join("\n"));
     }
 
-    /// The same, but a pair that is not quickly proved need only agree on some edge values.
+    /// The labels of the pairs that are not soon proved equal.
+    pub fn left_open(self) -> Vec<String> {
+        let unknown = self.attempt(3_000_000).0.into_iter();
+        unknown.map(|claim| claim.0).collect()
+    }
+
+    /// Like [`Claims::prove`], but a pair that is not quickly proved need only agree on some edge values.
     pub fn prove_or_sample(self) {
         let mut samples = Self::default();
         for (label, functions) in self.attempt(2_000_000).0 {

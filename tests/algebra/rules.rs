@@ -60,20 +60,25 @@ fn function(instances: &[Instance], write: impl Fn(&mut Writer, &Instance) -> Va
     writer.finish(&results)
 }
 
-/// Claims that `sides` gives equal functions for the instances of one rule. A trap
-/// would hide all that follows it, so an instance that may trap stands alone.
+/// How many instances of `rule` go in one function. A trap would hide all that
+/// follows it, and products are slow to prove.
+fn batch_size(rule: &Rule) -> usize {
+    let is_hard = ["mul", "popcnt"].iter().any(|op| rule.name.contains(op));
+    if guards_by_trap(rule) || needs_branch(rule) || is_hard { 1 } else { 64 }
+}
+
+/// Claims that `sides` gives equal functions for the instances of one rule.
 fn claim(
     claims: &mut Claims,
     instances: &[Instance],
+    most_at_once: usize,
     mut sides: impl FnMut(&[Instance]) -> [Function; 2],
 ) {
     let Some(rule) = instances.first().map(|instance| instance.rule) else {
         return;
     };
     let mixes_lanes = mentions(rule, &["lane", "swizzle", "bitcast"]);
-    let is_hard = ["mul", "popcnt"].iter().any(|op| rule.name.contains(op));
-    let stands_alone = guards_by_trap(rule) || needs_branch(rule) || is_hard;
-    for batch in instances.chunks(if stands_alone { 1 } else { 64 }) {
+    for batch in instances.chunks(batch_size(rule).min(most_at_once)) {
         let sides = sides(batch).map(|side| {
             if mixes_lanes {
                 side
@@ -90,17 +95,31 @@ fn each_rule_is_true_for_all_constants() {
     if !has_solver("the proof of each rule") {
         return;
     }
-    let (mut claims, listed) = (Claims::default(), Vec::from_iter(Listed::all()));
-    for typings in &*TYPINGS {
-        let mut typings = typings.clone();
+    let (listed, mut open) = (Vec::from_iter(Listed::all()), TYPINGS.clone());
+    for typings in &mut open {
         typings.retain(|typing| !listed.iter().any(|row| row.covers(typing)));
-        claim(&mut claims, &typings, |batch| {
-            [false, true].map(|is_result| {
-                function(batch, |writer, typing| symbolic(writer, typing, is_result))
-            })
-        });
     }
-    claims.prove();
+    open.retain(|typings| !typings.is_empty());
+    let claims = |rules: &[Vec<Instance>], most_at_once| {
+        let mut claims = Claims::default();
+        for typings in rules {
+            claim(&mut claims, typings, most_at_once, |batch| {
+                [false, true].map(|is_result| {
+                    function(batch, |writer, typing| symbolic(writer, typing, is_result))
+                })
+            });
+        }
+        claims
+    };
+    // What is not soon proved at all its types together is proved at each.
+    let (mut alone, together): (Vec<_>, Vec<_>) =
+        (open.into_iter()).partition(|typings| batch_size(typings[0].rule) == 1);
+    let unknown = claims(&together, usize::MAX).left_open();
+    let is_open = |typings: &Vec<Instance>| {
+        (unknown.iter()).any(|label| label.starts_with(&typings[0].rule.name))
+    };
+    alone.extend(together.into_iter().filter(is_open));
+    claims(&alone, 1).prove();
 }
 
 #[test]
@@ -155,7 +174,7 @@ fn each_rule_fires_and_what_the_pass_makes_is_proved() {
                 .iter()
                 .filter_map(|typing| pick(typing, false, &mut rng)),
         );
-        claim(&mut claims, &instances, |batch| {
+        claim(&mut claims, &instances, usize::MAX, |batch| {
             let before = function(batch, concrete);
             let after = pass.run(&before).0;
             [before, after]

@@ -97,7 +97,7 @@ fn main() -> Result<ExitCode> {
 
 fn ablate(args: &Args, whole: Variant) -> Result<()> {
     let mut stages = Stage::ALL.to_vec();
-    stages.retain(|stage| !whole.disabled.contains(stage));
+    stages.retain(|stage| *stage != Stage::Egraph && !whole.disabled.contains(stage));
     let mut variants = vec![whole.clone()];
     for &stage in &stages {
         let mut without = whole.clone();

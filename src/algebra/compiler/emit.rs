@@ -218,8 +218,8 @@ fn build(built: &Built, lets: &mut Vec<String>) -> String {
             }
             match op.as_str() {
                 "high" => format!("p.operation(Opcode::Isplit, {of}, &[{names}], 0)"),
-                "zext" => format!("p.resize(m.dfg, Sign::Unsigned, {of}, {names})"),
-                "sext" => format!("p.resize(m.dfg, Sign::Signed, {of}, {names})"),
+                "zext" => format!("p.resize(&m.func.dfg, Sign::Unsigned, {of}, {names})"),
+                "sext" => format!("p.resize(&m.func.dfg, Sign::Signed, {of}, {names})"),
                 _ => {
                     let lane = lane.as_ref().map_or("0".into(), |l| number(l) + " as u8");
                     format!("p.operation({}, {of}, &[{names}], {lane})", opcode(op))

@@ -195,7 +195,7 @@ impl Placer {
         users.sort_unstable();
         if subject.rebuild == Rebuild::Reload
             && self.spare_registers > 0
-            && users.chunk_by(|a, b| a.0 == b.0).count() >= budget::RELOADS_PER_SAVED_REGISTER
+            && users.chunk_by(|a, b| a.0 == b.0).count() >= budget::knob("I", 3) as usize
         {
             self.spare_registers -= 1;
             users.iter_mut().for_each(|user| user.0 = Group::Everywhere);

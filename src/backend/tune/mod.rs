@@ -5,6 +5,7 @@
 
 mod carries;
 mod divide;
+mod pack;
 mod partners;
 mod respell;
 mod stores;
@@ -16,6 +17,7 @@ use crate::ir::target::Target;
 use crate::stage::fold::Folder;
 use cranelift_codegen::ir::Opcode::*;
 use divide::Divider;
+use pack::Packer;
 use partners::Partners;
 use stores::ConstantStores;
 use widen::Widener;
@@ -23,6 +25,7 @@ use widen::Widener;
 #[derive(Default)]
 pub(crate) struct Tuner {
     divider: Divider,
+    packer: Packer,
     partners: Partners,
     stores: ConstantStores,
     widener: Widener,
@@ -32,7 +35,12 @@ impl Tuner {
     /// Unless it `folds`, the only rules that it applies are spellings.
     pub fn run(&mut self, editor: &mut Editor, target: Target, folds: bool) {
         let first = if folds { Phase::Early } else { Phase::Spelling };
+        if matches!(target, Target::X64 | Target::Aarch64) && crate::budget::knob("V", 0) != 3 {
+            let uses = editor.uses();
+            self.packer.run(editor, &uses);
+        }
         let (uses, is_x64) = (editor.uses(), target == Target::X64);
+        let loops = editor.loops();
         self.divider.clear();
         self.partners.clear();
         // A trap that has become part of an addition.
@@ -54,7 +62,7 @@ impl Tuner {
                 }
                 UaddOverflow | SaddOverflow | UsubOverflow | SsubOverflow | UmulOverflow
                 | SmulOverflow => absorbed = carries::simplify(editor, &uses, inst).or(absorbed),
-                Isub if is_x64 => respell::subtract_as_add(editor, &uses, inst),
+                Iadd | Isub if is_x64 => respell::add_or_subtract(editor, &uses, &loops, inst),
                 _ if data.load_store_offset().is_some() => {
                     respell::fold_offset(editor, inst);
                     if is_x64 {

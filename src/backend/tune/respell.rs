@@ -1,13 +1,15 @@
 //! Rewrites of one instruction at a time. Each computes just what it replaces.
 
+use crate::analysis::flow::home;
+use crate::analysis::loops::Loops;
 use crate::analysis::uses::Uses;
 use crate::editor::{Basis, Edit, Editor};
 use crate::ir::access::Access;
-use crate::ir::expr::Expr;
+use crate::ir::expr::{Expr, defining_opcode};
 use crate::ir::expr::Operand::{Const, Var};
 use crate::ir::width::Width;
 use crate::{Rewrite, budget};
-use cranelift_codegen::ir::{ArgumentPurpose, Inst, Opcode};
+use cranelift_codegen::ir::{ArgumentPurpose, Block, Inst, Opcode};
 
 pub(super) fn rewrite(editor: &mut Editor, inst: Inst, why: &str, draft: impl FnOnce(&mut Edit)) {
     let mut edit = editor.edit(inst, Rewrite::Respelled, Basis::Nothing);
@@ -43,25 +45,41 @@ pub(super) fn fold_offset(editor: &mut Editor, inst: Inst) {
     }
 }
 
-/// `isub x, 8` becomes `iadd x, -8`, a `lea` that keeps `x`. Not if something is
-/// added to it: the back end would add that to `x`, and keep both alive.
-pub(super) fn subtract_as_add(editor: &mut Editor, uses: &Uses, inst: Inst) {
-    if let Some((width @ (Width::W32 | Width::W64), expr)) = result_of(editor, inst)
-        && let Some((x, addend)) = expr.as_offset(width)
-        && !uses.of[editor.func.dfg.first_result(inst)].is_added_to
-        // If `x` dies here, a subtraction is the shorter.
-        && uses.of[x].count > 1
-    {
-        let sum = Expr::Binary(Opcode::Iadd, Var(x), Const(addend));
-        rewrite(
-            editor,
-            inst,
+/// Adds a constant by `iadd`, a `lea` that keeps its operand, or by `isub`, whose
+/// immediate is shorter where the result takes the operand's register.
+pub(super) fn add_or_subtract(editor: &mut Editor, uses: &Uses, loops: &Loops, inst: Inst) {
+    let Some((width @ (Width::W32 | Width::W64), expr)) = result_of(editor, inst) else {
+        return;
+    };
+    let Some((x, addend)) = expr.as_offset(width) else {
+        return;
+    };
+    let func = &*editor.func;
+    let usage = uses.of[func.dfg.first_result(inst)];
+    let loop_of = |block: Option<Block>| loops.header(block?);
+    let dies = uses.of[x].last == inst.into()
+        && loop_of(home(func, x)) == loop_of(func.layout.inst_block(inst));
+    let negated = addend.wrapping_neg() & width.mask();
+    let (better, why) = match func.dfg.insts[inst].opcode() {
+        // The back end would add the rest to `x`, and keep both alive.
+        Opcode::Isub if !dies && !usage.is_added_to => (
+            Expr::Binary(Opcode::Iadd, Var(x), Const(addend)),
             "an addition needs no copy of its operand",
-            |edit| {
-                edit.recompute(inst, width, sum);
-            },
-        );
-    }
+        ),
+        Opcode::Iadd
+            if dies
+                && i8::try_from(width.signed(negated)).is_ok()
+                && !(usage.is_added_to || usage.is_passed || usage.is_address)
+                && !matches!(defining_opcode(&func.dfg, x), Some(Opcode::Iadd | Opcode::Ishl | Opcode::StackAddr)) =>
+        {
+            (
+                Expr::Binary(Opcode::Isub, Var(x), Const(negated)),
+                "a subtraction has a shorter immediate",
+            )
+        }
+        _ => return,
+    };
+    rewrite(editor, inst, why, |edit| edit.recompute(inst, width, better));
 }
 
 /// A cold call is passed a copy of the VM context. Otherwise its fixed register

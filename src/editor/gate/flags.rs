@@ -38,20 +38,21 @@ pub(super) fn check_loops(edit: &Proposal, loops: &Loops) -> Verdict {
 pub(super) fn check_memory(edit: &Proposal) -> Verdict {
     let dfg = &edit.func.dfg;
     let access = |inst: Inst| Access::of(dfg, inst).filter(|access| !access.flags.readonly());
-    let (mut lost_load, mut lost_store) = (false, false);
-    let (mut respelled, mut copied) = (false, false);
+    let (mut lost_load, mut lost_stores) = (false, 0);
+    let (mut respelled, mut copied) = (0, false);
     for step in edit.steps {
         match *step {
-            Step::Create(inst, _) => respelled |= access(inst).is_some(),
+            Step::Create(inst, _) => respelled += usize::from(access(inst).is_some()),
             Step::Copy(inst, _) => copied |= access(inst).is_some(),
             Step::Move(inst, _) => lost_load |= access(inst).is_some(),
-            Step::Remove(inst) => lost_store |= access(inst).is_some_and(|a| a.is_store()),
+            Step::Remove(inst) => lost_stores += usize::from(access(inst).is_some_and(|a| a.is_store())),
             Step::Replace {
                 old, wraps: false, ..
             } => lost_load |= definition(dfg, old).and_then(access).is_some(),
             _ => {}
         }
     }
-    let holds = respelled || !lost_load && (copied || !lost_store);
+    let stores_stay = copied || lost_stores <= respelled.min(1);
+    let holds = stores_stay && (respelled > 0 || !lost_load);
     require(holds, Refusal::Flag("enable_alias_analysis"))
 }

@@ -15,7 +15,7 @@ use super::{Decision, Join};
 use crate::editor::{Basis, Editor};
 use crate::ir::control::{Edge, destinations, terminator};
 use crate::ir::effect::is_removable;
-use crate::ir::target::estimated_bytes;
+use crate::ir::target::{MOVE_BYTES, estimated_bytes};
 use crate::{Rewrite, budget};
 use cranelift_codegen::ir::{Block, BlockArg, Function, Inst, Value};
 use smallvec::SmallVec;
@@ -63,7 +63,7 @@ fn prepare(editor: &mut Editor, confiner: &mut Confiner, join: &mut Join) -> boo
     let costs: SmallVec<[i64; 4]> = groups()
         .map(|group| copied_bytes(func, block, group, &escapes))
         .collect();
-    let saved = |edges: usize| edges as i64 * budget::knob("S", budget::BYTES_SAVED_BY_THREADING);
+    let saved = |edges: usize| edges as i64 * budget::BYTES_SAVED_BY_THREADING;
     let own_bytes = || {
         let insts = func.layout.block_insts(block);
         insts.map(|inst| estimated_bytes(&func.dfg, inst)).sum::<i64>()
@@ -73,7 +73,7 @@ fn prepare(editor: &mut Editor, confiner: &mut Confiner, join: &mut Join) -> boo
         && costs.iter().sum::<i64>() <= saved(edges) + own_bytes();
     if !pays_whole {
         let params: usize = escapes.iter().filter(|e| e.lifts_to.is_none()).count();
-        let extra = params as i64 * budget::knob("P", 0);
+        let extra = params as i64 * MOVE_BYTES;
         let paying = groups()
             .zip(costs)
             .filter(|(group, cost)| *cost + extra <= saved(group.len()));

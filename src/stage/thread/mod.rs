@@ -42,7 +42,7 @@ struct Join {
 }
 
 pub(crate) fn run(editor: &mut Editor) {
-    if budget::knob("T", 1) == 1 { tidy::tidy(editor); }
+    tidy::tidy(editor);
     editor.settle();
     for _ in 0..budget::THREAD_ROUNDS {
         if !thread(editor) {
@@ -140,11 +140,10 @@ fn may_depend_on_edge(func: &Function, block: Block, value: Value, depth: u32) -
 fn keeps_loops(editor: &Editor, block: Block, target: Block) -> bool {
     let flow = &*editor.flow;
     if !flow.is_header(block) {
-        return !flow.is_header(target) || flow.dominates(target, block) || budget::knob("H", 0) == 1;
+        return !flow.is_header(target) || flow.dominates(target, block);
     }
     // The test moves to the bottom of the loop, which `target` then heads.
-    budget::knob("R", 1) == 1
-        && flow.incoming(target).len() == 1
+    flow.incoming(target).len() == 1
         && flow.loop_edges(block).is_some_and(|(_, back_edges)| {
             (back_edges.iter()).all(|edge| flow.dominates(target, edge.from))
         })

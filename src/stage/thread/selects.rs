@@ -6,7 +6,6 @@
 //! block2: jump block3(v2)        jump block3(v3)
 //! ```
 
-use crate::budget::knob;
 use crate::editor::{Basis, Editor};
 use crate::ir::control::{Edge, terminator};
 use crate::ir::expr::{Operand, defining_opcode};
@@ -87,8 +86,8 @@ fn convert(editor: &mut Editor, from: Block) -> Option<()> {
     let insts = || yes.insts.iter().chain(&no.insts).copied();
     let work = insts().filter(|&inst| dfg.insts[inst].opcode() != Opcode::Iconst);
     // A comparison of floats may take two conditional moves, and a float takes a branch.
-    if work.count() as i64 > knob("W", 1)
-        || pairs().filter(differs).count() as i64 > knob("Q", 1)
+    if work.count() > budget::SELECT_WORK
+        || pairs().filter(differs).count() > 1
         || defining_opcode(dfg, condition) == Some(Opcode::Fcmp)
         || (pairs().filter(differs)).any(|(a, _)| Width::of_value(dfg, a).is_none())
     {

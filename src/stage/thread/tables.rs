@@ -37,8 +37,8 @@ fn expand(editor: &mut Editor, block: Block, branch: Inst, index: Value) {
         return;
     };
     let most_runs = match editor.setting.goal {
-        Goal::Speed => budget::knob("B", budget::TABLE_RUNS_FOR_SPEED as i64) as usize,
-        Goal::Size => budget::knob("C", budget::TABLE_RUNS_FOR_SIZE as i64) as usize,
+        Goal::Speed => budget::TABLE_RUNS_FOR_SPEED,
+        Goal::Size => budget::TABLE_RUNS_FOR_SIZE,
     };
     let mut end = 0;
     let runs = (entries.chunk_by(|&a, &b| same_call(dfg, a, b))).map(|alike| {

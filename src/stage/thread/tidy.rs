@@ -8,7 +8,6 @@
 
 use crate::editor::{Basis, Editor};
 use crate::ir::control::{Edge, destinations, same_call, selector, terminator};
-use crate::ir::expr::constant;
 use crate::{Rewrite, budget};
 use cranelift_codegen::ir::{Block, BlockArg, Inst, InstructionData, Opcode};
 use cranelift_entity::SecondaryMap;
@@ -91,12 +90,9 @@ impl Tidier<'_, '_> {
         for index in 0..flow.incoming(block).len() {
             let edge = self.editor.flow.incoming(block)[index];
             let dfg = &self.editor.func.dfg;
-            let is_constant = |arg: BlockArg| arg.as_value().and_then(|v| constant(dfg, v));
             // Conditional edges keep the block, where they share the moves.
             let gains = args == 0
-                || dfg.insts[edge.branch].opcode() == Opcode::Jump
-                || crate::budget::knob("A", 1) == 1 && edge.args(dfg).find_map(is_constant).is_some()
-                || crate::budget::knob("A", 1) == 2;
+                || dfg.insts[edge.branch].opcode() == Opcode::Jump;
             if gains && self.skip(edge, block, jump, target) {
                 self.gained[block] -= 1;
                 self.gained[target] += isize::from(self.entries(block) > 0);

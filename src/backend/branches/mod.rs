@@ -1,41 +1,35 @@
 //! Shapes branches for the back end, which lays blocks out in reverse
 //! postorder and gives each edge into a join its own moves.
 
+mod order;
+
 use crate::Rewrite;
 use crate::editor::{Basis, Editor};
 use crate::ir::control::{Edge, destinations, same_call, terminator};
 use crate::ir::effect::is_movable;
-use crate::ir::expr::{Expr, Operand};
-use crate::ir::width::Width;
-use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{
-    Block, BlockArg, BlockCall, Function, Inst, InstructionData, Opcode, TrapCode, Value, types,
+    Block, BlockArg, BlockCall, Function, Inst, InstructionData, Opcode, TrapCode, types,
 };
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 pub(crate) fn run(editor: &mut Editor) {
     branches_to_traps(editor);
+    editor.settle();
+    order::run(editor);
+    editor.settle();
     for index in 0..editor.flow.rpo.len() {
         let from = editor.flow.rpo[index];
         let branch = terminator(&editor.func, from);
         match editor.func.dfg.insts[branch] {
             InstructionData::BranchTable { .. } => share_entries(editor, from, branch),
-            InstructionData::Brif { arg, blocks, .. } => {
-                shape_brif(editor, from, branch, arg, blocks)
+            InstructionData::Brif { arg, blocks, .. } if same_call(&editor.func.dfg, blocks[0], blocks[1]) => {
+                let mut edit = editor.edit(branch, Rewrite::BranchFolded, Basis::Nothing);
+                edit.take_edge(branch, 0);
+                edit.commit(|_| format!("both edges are alike, whatever {arg} is"));
             }
             _ => {}
         }
-    }
-}
-
-fn shape_brif(editor: &mut Editor, from: Block, branch: Inst, arg: Value, blocks: [BlockCall; 2]) {
-    if same_call(&editor.func.dfg, blocks[0], blocks[1]) {
-        let mut edit = editor.edit(branch, Rewrite::BranchFolded, Basis::Nothing);
-        edit.take_edge(branch, 0);
-        edit.commit(|_| format!("both edges are alike, whatever {arg} is"));
-    } else {
-        fall_into_arm(editor, from, branch, arg, blocks);
     }
 }
 
@@ -82,50 +76,6 @@ fn only_trap(func: &Function, block: Block) -> Option<(Inst, TrapCode)> {
     before
         .all(|inst| is_movable(&func.dfg, inst))
         .then_some((last, code))
-}
-
-/// The second destination is laid out next. If it is a join, and the first is
-/// not, swapping them lets the branch fall into its own arm.
-fn fall_into_arm(
-    editor: &mut Editor,
-    from: Block,
-    branch: Inst,
-    condition: Value,
-    blocks: [BlockCall; 2],
-) {
-    let (dfg, flow) = (&editor.func.dfg, &*editor.flow);
-    let targets = blocks.map(|call| call.block(&dfg.value_lists));
-    let is_join = |block| {
-        flow.incoming(block)
-            .get(1)
-            .is_some_and(|edge| !flow.is_back_edge(edge.from, block))
-    };
-    if targets.map(is_join) == [false, true]
-        && targets
-            .iter()
-            .all(|&target| !flow.is_back_edge(from, target))
-        && let Some(width) = Width::of_value(dfg, condition)
-    {
-        let is_zero = Expr::Compare(
-            IntCC::Equal,
-            width,
-            Operand::Var(condition),
-            Operand::Const(0),
-        );
-        let opposite = Expr::of(dfg, condition).inverse().unwrap_or(is_zero);
-        let mut edit = editor.edit(branch, Rewrite::BranchReshaped, Basis::Nothing);
-        let arg = edit.compute(branch, Width::W8, opposite);
-        let (opcode, blocks) = (Opcode::Brif, [blocks[1], blocks[0]]);
-        edit.overwrite(
-            branch,
-            InstructionData::Brif {
-                opcode,
-                arg,
-                blocks,
-            },
-        );
-        edit.commit(|_| format!("swapped, it falls into {}", targets[0]));
-    }
 }
 
 /// Sends the equal entries of a `br_table` through one block, so that they share

@@ -7,19 +7,20 @@
 //! It never crosses a join that a term of the address is not defined above, so
 //! the address is the same on every path and in every iteration.
 
+mod relate;
+
 use super::clobbers::Clobbers;
 use super::events::{Event, Events, Place, Role};
-use super::overlap::Indices;
 use super::shape::Shape;
 use super::slots::Slots;
 use crate::analysis::equivalence::Hypothesis;
 use crate::analysis::facts::Facts;
 use crate::analysis::flow::Flow;
 use crate::budget;
-use crate::ir::address::Sum;
 use crate::ir::callees::BulkKind;
 use crate::ir::expr::Operand;
 use cranelift_codegen::ir::{Block, Endianness, Function, Inst, Value};
+use relate::Relation;
 use smallvec::SmallVec;
 
 /// Where the bytes come from.
@@ -81,17 +82,6 @@ pub(crate) struct Scope<'a> {
     pub may_compare: bool,
     pub compared: &'a mut bool,
     pub native_order: Option<Endianness>,
-}
-
-enum Relation {
-    Unrelated,
-    /// The earlier access holds the bytes.
-    Covers(Shape),
-    /// It is this element or another, and these are equal if it is this one.
-    SameOrOther(Value, Value),
-    /// It touches some of the bytes, or holds them in a form of no use.
-    Overlaps,
-    Clobbers,
 }
 
 struct Search<'a> {
@@ -356,118 +346,6 @@ impl<'a> Search<'a> {
             (Relation::Overlaps, _) => Err(Miss::Overlapped(event.inst)),
             (Relation::Covers(_) | Relation::Clobbers, _) => Err(clobbered),
         }
-    }
-
-    fn relate(&mut self, earlier: &Place, role: Role) -> Relation {
-        let (func, wanted) = (self.scope.func, self.wanted);
-        let dfg = &func.dfg;
-        let sizes = (wanted.access.size, earlier.access.size);
-        if wanted.address.same_base(&earlier.address) {
-            return self.at_distance(
-                earlier,
-                wanted.address.offset.wrapping_sub(earlier.address.offset),
-            );
-        }
-        if let Some(facts) = &self.scope.facts
-            && let (a, b) = (wanted.access.pointer, earlier.access.pointer)
-            && facts.equalities.are_equal(a, b)
-        {
-            self.use_facts_on([a, b]);
-            return self.at_distance(
-                earlier,
-                (i64::from(wanted.access.offset) - i64::from(earlier.access.offset)) as u64,
-            );
-        }
-        if role == Role::Read {
-            return Relation::Unrelated;
-        }
-        if !self.scope.may_compare {
-            return Relation::Clobbers;
-        }
-        *self.scope.compared = true;
-        let mut plain = Indices { dfg, facts: None };
-        let Some(difference) = plain.difference(&wanted.address, &earlier.address) else {
-            return Relation::Clobbers;
-        };
-        // Facts only add to what structure shows, so most misses cost one test.
-        match self.relate_by_facts(earlier) {
-            None if self.scope.facts.is_some() => {}
-            _ if plain.are_disjoint(&difference, sizes) => return Relation::Unrelated,
-            None => {}
-            Some(relation) => {
-                self.use_facts_on(earlier.address.terms.iter().map(|term| term.value));
-                return relation;
-            }
-        }
-        if Shape::of(
-            dfg,
-            &earlier.access,
-            &wanted.access,
-            0,
-            self.scope.native_order,
-        ) != Some(Shape::Whole)
-            || !(wanted.access.is_aligned() && earlier.access.is_aligned()
-                || plain.are_whole_elements(&difference, sizes.0))
-        {
-            return Relation::Clobbers;
-        }
-        let (a, b) = match plain.only_indices(&difference) {
-            Some(indices) => indices,
-            None if wanted.access.offset == earlier.access.offset => {
-                (wanted.access.pointer, earlier.access.pointer)
-            }
-            // A hypothesis that says nothing: the values must be equal as they are.
-            None => (wanted.access.pointer, wanted.access.pointer),
-        };
-        let plain_indices = plain.equal_indices(a, b);
-        // Ranges from branches may show that a scaling is one-to-one.
-        let informed = Indices {
-            dfg,
-            facts: self.scope.facts.as_deref_mut(),
-        };
-        let (i, j) = informed.equal_indices(plain_indices.0, plain_indices.1);
-        if (i, j) != plain_indices {
-            self.use_facts_on([plain_indices.0, plain_indices.1]);
-        }
-        Relation::SameOrOther(i, j)
-    }
-
-    fn relate_by_facts(&mut self, earlier: &Place) -> Option<Relation> {
-        let wanted = self.wanted;
-        let facts = Some(self.scope.facts.as_deref_mut()?);
-        let mut informed = Indices {
-            dfg: &self.scope.func.dfg,
-            facts,
-        };
-        let difference: Sum = informed.difference(&wanted.address, &earlier.address)?;
-        if difference.terms.is_empty() {
-            return Some(self.at_distance(earlier, difference.offset));
-        }
-        informed
-            .are_disjoint(&difference, (wanted.access.size, earlier.access.size))
-            .then_some(Relation::Unrelated)
-    }
-
-    fn use_facts_on(&mut self, values: impl IntoIterator<Item = Value>) {
-        self.by_facts = true;
-        self.reasoned_about.extend(values);
-    }
-
-    /// The relation to an access that starts `distance` bytes before the wanted one.
-    fn at_distance(&self, earlier: &Place, distance: u64) -> Relation {
-        let mask = self.wanted.address.width.mask();
-        let (distance, lead) = (distance & mask, distance.wrapping_neg() & mask);
-        if distance >= earlier.access.size.into() && lead >= self.wanted.access.size.into() {
-            return Relation::Unrelated;
-        }
-        Shape::of(
-            &self.scope.func.dfg,
-            &earlier.access,
-            &self.wanted.access,
-            distance,
-            self.scope.native_order,
-        )
-        .map_or(Relation::Overlaps, Relation::Covers)
     }
 
     fn join(&mut self, block: Block) -> Result<Source, Miss> {
