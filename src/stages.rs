@@ -57,20 +57,20 @@ impl Stages {
             job.run(Stage::Fold, fold::run)?;
             job.run(Stage::Number, |editor| self.numberer.run(editor))?;
             job.run(Stage::Optimistic, |editor| self.optimist.run(editor))?;
+            job.run(Stage::Thread, thread::tables::run)?;
             job.walk(&mut self.walker)?;
             job.run(Stage::Memory, dead_stores::run)?;
             job.run(Stage::Sweep, |editor| self.sweeper.run(editor))?;
             job.run(Stage::Thread, thread::run)?;
-            if job.openings() == openings {
+            if (job.openings() - openings) * budget::INSTS_PER_OPENING
+                < job.editor.survey.insts as u64
+            {
                 break;
             }
         }
         job.run(Stage::Memory, |editor| self.framer.run(editor))?;
-        job.run(Stage::Thread, thread::tables::run)?;
         job.run(Stage::Hoist, |editor| self.hoister.run(editor))?;
-        if goal == Goal::Size || budget::knob("M", 0) > 0 {
-            job.run(Stage::Merge, |editor| self.merger.run(editor))?;
-        }
+        job.run(Stage::Merge, |editor| self.merger.run(editor))?;
 
         if let Some(target) = job.editor.setting.target {
             let lifts_loads = goal == Goal::Speed && job.is_on(Stage::Memory);
@@ -107,13 +107,7 @@ impl<'a> Job<'a> {
             && (!survey.may_write_readonly_region() || withdraw_false_promises(func));
         let callees = Callees::of(func, options);
         can_start.then(|| Self {
-            editor: Editor::new(
-                func,
-                state,
-                Setting::new(isa, options),
-                survey,
-                callees,
-            ),
+            editor: Editor::new(func, state, Setting::new(isa, options), survey, callees),
             options,
             isa,
         })
@@ -129,16 +123,10 @@ impl<'a> Job<'a> {
     fn openings(&self) -> u64 {
         use Rewrite::*;
         let count = |rewrite| self.editor.journal.stats.count(rewrite);
-        [
-            SlotPromoted,
-            LoadJoined,
-            CopyForwarded,
-            StoreDead,
-            JumpThreaded,
-        ]
-        .map(count)
-        .iter()
-        .sum()
+        [LoadJoined, CopyForwarded, StoreDead, JumpThreaded]
+            .map(count)
+            .iter()
+            .sum()
     }
 
     /// Runs `body` if `stage` is on, and leaves the function valid.

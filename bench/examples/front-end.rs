@@ -50,7 +50,11 @@ fn main() -> Result<()> {
         headings.extend(["LLVM, then speed", "LLVM, then ours"]);
     }
     let (mut table, mut rows, mut stats) = (Table::new(headings), Vec::new(), Stats::default());
-    for &program in if args.held_out { &HELD_OUT } else { &args.programs[..] } {
+    for &program in if args.held_out {
+        &HELD_OUT
+    } else {
+        &args.programs[..]
+    } {
         let [raw, optimized] = common_functions(program)?;
         let (speed, ours) = sizes(program, &raw, &*isa, &options, &mut stats)?;
         let grown = speed.iter().zip(&ours).filter(|(speed, ours)| ours > speed);

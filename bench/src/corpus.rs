@@ -70,7 +70,11 @@ impl Program {
 
     /// The program called `name`.
     pub fn parse(name: &str) -> Result<Self, String> {
-        let all = || [&CORPUS[..], &[ESBUILD], &FRONT_END, &HELD_OUT].concat().into_iter();
+        let all = || {
+            [&CORPUS[..], &[ESBUILD], &FRONT_END, &HELD_OUT]
+                .concat()
+                .into_iter()
+        };
         all().find(|program| program.name == name).ok_or_else(|| {
             let names: Vec<_> = all().map(|program| program.name).collect();
             format!("expected one of {}", names.join(", "))

@@ -62,7 +62,11 @@ fn compile_and_verify(
 }
 
 /// `functions` as the pipeline leaves them for the back end.
-pub fn prepared(functions: &[Function], isa: &dyn TargetIsa, options: &Options) -> Result<Vec<Function>> {
+pub fn prepared(
+    functions: &[Function],
+    isa: &dyn TargetIsa,
+    options: &Options,
+) -> Result<Vec<Function>> {
     let gvn = || Gvn::new(options.clone());
     let prepared = functions.par_iter().map_init(gvn, |gvn, func| {
         let mut ctx = Context::for_function(func.clone());

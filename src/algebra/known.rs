@@ -61,7 +61,12 @@ fn trace_ones(func: &Function, value: Value, nodes: &mut u32) -> u128 {
         },
         _ => match (dfg.insts[inst], Access::extension_of(opcode)) {
             (_, Some((Sign::Unsigned, from))) => from.mask().into(),
-            (InstructionData::StackAddr { stack_slot, offset, .. }, _) => {
+            (
+                InstructionData::StackAddr {
+                    stack_slot, offset, ..
+                },
+                _,
+            ) => {
                 let shift = func.sized_stack_slots[stack_slot].align_shift;
                 all << shift.min(FRAME_ALIGN_SHIFT) | i32::from(offset) as u128
             }

@@ -34,6 +34,14 @@ struct Variant {
     steps: &'static [Step],
 }
 
+impl Variant {
+    #[inline]
+    fn is_for(&self, target: Option<Target>) -> bool {
+        let is_wanted = |target| RULES[usize::from(self.rule)].targets.contains(&target);
+        self.phase != Phase::Spelling || target.is_some_and(is_wanted)
+    }
+}
+
 /// A test of the value in a slot.
 #[derive(Clone, Copy)]
 enum Step {
@@ -91,9 +99,11 @@ pub(super) fn find(
         if variant.phase > context.phases.1 {
             break;
         }
+        if variant.phase < context.phases.0 || !variant.is_for(context.target) {
+            continue;
+        }
         open(&mut values, variant.operands, args);
-        if variant.phase >= context.phases.0
-            && (variant.steps.iter()).all(|&step| passes(&context.func.dfg, step, &mut values))
+        if (variant.steps.iter()).all(|&step| passes(&context.func.dfg, step, &mut values))
             && let Some(found) = finish(context, variant, &values, plan)
         {
             return Some(found);
@@ -129,10 +139,6 @@ fn passes(dfg: &DataFlowGraph, step: Step, values: &mut [Value; SLOTS]) -> bool 
 /// Tests all but the shape of a match, and builds its result.
 fn finish(context: Context, variant: &Variant, values: &[Value], plan: &mut Plan) -> Option<Found> {
     let rule = &RULES[usize::from(variant.rule)];
-    let is_wanted = |target| rule.targets.contains(&target);
-    if variant.phase == Phase::Spelling && !context.target.is_some_and(is_wanted) {
-        return None;
-    }
     let (dfg, values) = (&context.func.dfg, &values[..rule.slots.into()]);
     let mut bits = 0;
     for (slot, &value) in values.iter().enumerate() {

@@ -68,7 +68,8 @@ impl Hypothesis {
         match (operand, Width::of_value(dfg, like)) {
             (Operand::Var(value), _) => self.node(dfg, value),
             (Operand::Const(bits), Some(width)) => {
-                self.terms.apply(Operator::constant(width, bits), &[], false)
+                self.terms
+                    .apply(Operator::constant(width, bits), &[], false)
             }
             (Operand::Const(_), None) => unreachable!("only integers are constants"),
         }
@@ -125,7 +126,12 @@ fn folded(dfg: &DataFlowGraph, value: Value, index: (Value, u64), depth: u32) ->
 
 /// Whether `value` is computed from one of `indices` in a few steps. If neither
 /// of two values is, a query is not worth its cost.
-pub(crate) fn mentions(dfg: &DataFlowGraph, value: Value, indices: [Operand; 2], depth: u32) -> bool {
+pub(crate) fn mentions(
+    dfg: &DataFlowGraph,
+    value: Value,
+    indices: [Operand; 2],
+    depth: u32,
+) -> bool {
     let pure = definition(dfg, value).filter(|&inst| Effect::of(&dfg.insts[inst]) == Effect::Pure);
     indices.contains(&Operand::Var(value))
         || depth > 0

@@ -12,11 +12,22 @@ use crate::ir::effect::{has_metadata, is_movable};
 use crate::ir::expr::constant;
 use crate::ir::signature::{Labels, Operator};
 use crate::ir::width::Width;
-use cranelift_codegen::ir::{Block, Function, Inst, Value};
+use cranelift_codegen::ir::{Block, Function, Inst, Opcode, Value};
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxBuildHasher;
 use std::hash::BuildHasher;
 use std::ops::Range;
+
+/// Which tails count as alike.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kind {
+    /// A letter covers the operands too, so that tails that differ in nothing are
+    /// not grouped with those that need parameters.
+    Exact,
+    Similar,
+    /// A `return`, and no effect before it.
+    Return,
+}
 
 /// A block that dominates no other, so that nothing outside uses its values.
 #[derive(Clone)]
@@ -47,9 +58,7 @@ struct Local {
 }
 
 impl Tails {
-    /// If `exact`, a letter covers the operands too, so that tails that differ
-    /// in nothing are not grouped with those that need parameters.
-    pub fn compute(&mut self, func: &Function, flow: &Flow, exact: bool) {
+    pub fn compute(&mut self, func: &Function, flow: &Flow, kind: Kind) {
         self.sorted.clear();
         self.effects.clear();
         self.letters.clear();
@@ -61,16 +70,21 @@ impl Tails {
                 .iter()
                 .all(|call| !flow.dominates(block, call.block(&func.dfg.value_lists)))
             {
-                self.read(func, block, exact);
+                self.read(func, block, kind);
             }
         }
         self.sorted
             .sort_by_key(|tail| &self.letters[tail.word.clone()]);
     }
 
-    fn read(&mut self, func: &Function, block: Block, exact: bool) {
+    fn read(&mut self, func: &Function, block: Block, kind: Kind) {
         let dfg = &func.dfg;
         let start = self.effects.len();
+        let most = match (kind, dfg.insts[terminator(func, block)].opcode()) {
+            (Kind::Return, Opcode::Return) => 1,
+            (Kind::Return, _) => return,
+            _ => budget::TAIL_EFFECTS,
+        };
         self.insts.clear();
         for inst in func.layout.block_insts(block).rev() {
             if !is_movable(dfg, inst) {
@@ -78,8 +92,7 @@ impl Tails {
                     .labels
                     .operation(dfg, inst)
                     .filter(|_| !has_metadata(func, inst));
-                let Some(operation) =
-                    operation.filter(|_| self.effects.len() - start <= budget::TAIL_EFFECTS)
+                let Some(operation) = operation.filter(|_| self.effects.len() - start < most)
                 else {
                     break;
                 };
@@ -115,7 +128,7 @@ impl Tails {
             }
             if position > 0 && self.effects[start + position - 1] == inst {
                 position -= 1;
-                if exact {
+                if kind == Kind::Exact {
                     self.letters[start + position] ^= local.hash;
                 }
                 local = Local {

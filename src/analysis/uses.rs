@@ -43,7 +43,10 @@ impl Uses {
             for inst in func.layout.block_insts(block) {
                 self.insts.push(inst);
                 let opcode = dfg.insts[inst].opcode();
-                let (is_add, passes) = (opcode == Opcode::Iadd, opcode.is_call() || opcode.is_return());
+                let (is_add, passes) = (
+                    opcode == Opcode::Iadd,
+                    opcode.is_call() || opcode.is_return(),
+                );
                 for_each_operand(dfg, inst, |value| {
                     let usage = &mut self.of[value];
                     usage.count += 1;
@@ -55,7 +58,9 @@ impl Uses {
                     self.of[condition].tests += 1;
                 }
                 if let InstructionData::Load { arg: pointer, .. }
-                | InstructionData::Store { args: [_, pointer], .. } = dfg.insts[inst]
+                | InstructionData::Store {
+                    args: [_, pointer], ..
+                } = dfg.insts[inst]
                 {
                     self.of[pointer].is_address = true;
                 }

@@ -70,7 +70,11 @@ pub(super) fn compare(
     // The load may be one that the stage itself has made.
     let was_in_slot = |value| {
         let load = dfg.value_def(value).inst();
-        let dfg = if load.is_some_and(|load| before.has(load)) { &before.func.dfg } else { dfg };
+        let dfg = if load.is_some_and(|load| before.has(load)) {
+            &before.func.dfg
+        } else {
+            dfg
+        };
         load.is_some_and(|load| {
             matches!(dfg.insts[load], InstructionData::Load { arg, .. } if old.slots.private(arg).is_some())
         })

@@ -60,6 +60,8 @@ pub(crate) const SLOT_GROUPS: usize = 8;
 pub(crate) const SLOT_LIVENESS_PASSES: usize = 8;
 /// Times that the stages from `number` to `thread` may feed each other.
 pub(crate) const ROUNDS: usize = 4;
+/// A further round needs a rewrite that may open up others for this many instructions.
+pub(crate) const INSTS_PER_OPENING: u64 = 128;
 /// Stores among which neighbours are sought.
 pub(crate) const STORES_IN_WINDOW: usize = 32;
 /// Instructions and edges visited to show that a store is never observed.
@@ -101,7 +103,7 @@ pub(crate) const KEPT_SCRATCH_INSTS: usize = 8192;
 /// Instructions in the longest block that is not laid out anew when some move.
 pub(crate) const INSTS_INSERTED_IN_PLACE: usize = 512;
 /// Reloads that cost as much as saving and restoring one register.
-pub(crate) const RELOADS_PER_SAVED_REGISTER: usize = 3;
+pub(crate) const RELOADS_PER_SAVED_REGISTER: usize = 2;
 /// Loads lifted out of one loop before registers run short.
 pub(crate) const LOADS_LIFTED_PER_LOOP: usize = 4;
 /// Blocks from which a split live range costs more than copies at cold calls.

@@ -13,6 +13,9 @@ pub(crate) const FLOOR_STEPS: usize = 4;
 /// Back edges of a loop that is searched for counters, or for loads to lift.
 pub(crate) const LOOP_BACK_EDGES: usize = 4;
 
+/// Instructions after the start, a rewrite or a check for which the pipeline follows facts.
+pub(crate) const ATTENTION: u32 = 64;
+
 /// Nodes in one single-equivalence query.
 pub(crate) const EQUIVALENCE_NODES: usize = 48;
 /// Levels of operands in which such a query looks for its indices.
@@ -55,10 +58,3 @@ pub(crate) const SELECT_WORK: usize = 2;
 /// Runs of equal entries in the largest `br_table` that becomes comparisons.
 pub(crate) const TABLE_RUNS_FOR_SPEED: usize = 5;
 pub(crate) const TABLE_RUNS_FOR_SIZE: usize = 8;
-
-pub(crate) fn knob(name: &str, default: i64) -> i64 {
-    static ALL: std::sync::LazyLock<[Option<i64>; 26]> = std::sync::LazyLock::new(|| {
-        std::array::from_fn(|i| Some(std::env::var(format!("K{}", (b'A' + i as u8) as char)).ok()?.parse().unwrap()))
-    });
-    ALL[(name.as_bytes()[0] - b'A') as usize].unwrap_or(default)
-}

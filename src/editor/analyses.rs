@@ -57,6 +57,7 @@ pub(super) struct Analyses {
 
 impl Analyses {
     pub fn start(&mut self) {
+        self.slots.is_current = false;
         self.note_edit();
         self.note_edges();
         self.writes.forget_all();
@@ -65,7 +66,7 @@ impl Analyses {
 
     #[inline]
     pub fn note_edit(&mut self) {
-        self.slots.is_current = false;
+        self.slots.is_current &= self.slots.value.are_unused();
         self.inputs.is_current = false;
         self.uses.is_current = false;
     }

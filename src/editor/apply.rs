@@ -15,6 +15,7 @@ impl Edit<'_, '_> {
         self.inform_gate();
         let editor = &mut *self.editor;
         editor.books.analyses.note_edit();
+        editor.edits += 1;
         if editor.setting.verifies {
             let steps = editor.books.steps.iter().map(|&step| (self.basis, step));
             editor.books.log.extend(steps);

@@ -134,6 +134,7 @@ pub(crate) struct Editor<'a> {
     /// Some instruction may still use a replaced value.
     has_stale_uses: bool,
     has_stale_flow: bool,
+    edits: u64,
     /// The last results of [`Edit::folded_constant`] that were new, newest first.
     recent_constants: [Option<(Width, u64, Inst)>; budget::RECENT_CONSTANTS],
 }
@@ -163,6 +164,7 @@ impl<'a> Editor<'a> {
             books,
             has_stale_uses: false,
             has_stale_flow: true,
+            edits: 0,
             recent_constants: [None; _],
         };
         editor.refresh_flow();
@@ -236,6 +238,12 @@ impl<'a> Editor<'a> {
         self.setting.goal == Goal::Size || self.func.srclocs[inst] == self.func.srclocs[other]
     }
 
+    /// How many edits have been applied.
+    #[inline]
+    pub fn edits(&self) -> u64 {
+        self.edits
+    }
+
     /// Declares that a walk has redirected every use.
     pub fn uses_are_current(&mut self) {
         self.has_stale_uses = false;
@@ -266,6 +274,11 @@ impl<'a> Editor<'a> {
     #[inline]
     pub fn is_unfolded(&self, inst: Inst) -> bool {
         self.books.unfolded.contains(inst)
+    }
+
+    /// Declares that the early rules have been tried on every instruction.
+    pub fn all_are_folded(&mut self) {
+        self.books.unfolded.clear();
     }
 
     /// The steps applied since the last call, if the setting verifies.

@@ -117,6 +117,13 @@ pub(crate) fn for_each_operand(dfg: &DataFlowGraph, inst: Inst, mut visit: impl 
     let (args, calls) = match data {
         InstructionData::Jump { destination, .. } => (&[][..], slice::from_ref(destination)),
         InstructionData::Brif { arg, blocks, .. } => (slice::from_ref(arg), &blocks[..]),
+        InstructionData::UnaryImm { .. } => return,
+        InstructionData::Unary { arg, .. } | InstructionData::Load { arg, .. } => {
+            return visit(*arg);
+        }
+        InstructionData::Binary { args, .. }
+        | InstructionData::IntCompare { args, .. }
+        | InstructionData::Store { args, .. } => (&args[..], &[][..]),
         _ if data.opcode().is_branch() => return dfg.inst_values(inst).for_each(visit),
         _ => (data.arguments(&dfg.value_lists), &[][..]),
     };
@@ -138,6 +145,13 @@ pub(crate) fn map_operands(
     let (args, calls) = match &mut dfg.insts[inst] {
         InstructionData::Jump { destination, .. } => (&mut [][..], slice::from_mut(destination)),
         InstructionData::Brif { arg, blocks, .. } => (slice::from_mut(arg), &mut blocks[..]),
+        InstructionData::UnaryImm { .. } => return,
+        InstructionData::Unary { arg, .. } | InstructionData::Load { arg, .. } => {
+            return *arg = map(*arg);
+        }
+        InstructionData::Binary { args, .. }
+        | InstructionData::IntCompare { args, .. }
+        | InstructionData::Store { args, .. } => return *args = [map(args[0]), map(args[1])],
         data if data.opcode().is_branch() => return dfg.map_inst_values(inst, map),
         data => (data.arguments_mut(pool), &mut [][..]),
     };

@@ -30,7 +30,9 @@ pub(crate) fn lowers(
     let is_vector = |ty| is_lanes(ty) || matches!(ty, F32X4 | F64X2);
     let is_float = |ty| matches!(ty, F32 | F64);
     let is_any = |ty| is_integer(ty) || is_float(ty) || is_vector(ty);
-    let order = data.memflags_data(dfg).and_then(|flags| flags.explicit_endianness());
+    let order = data
+        .memflags_data(dfg)
+        .and_then(|flags| flags.explicit_endianness());
     match data.opcode() {
         opcode
             if opcode != Bitcast

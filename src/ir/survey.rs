@@ -5,6 +5,8 @@ use cranelift_codegen::ir::{Function, Inst, InstructionData, MemFlags, Opcode, V
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Survey {
     pub insts: usize,
+    pub returns: usize,
+    pub notrap_stores: usize,
     /// It names a block outside its control-flow graph, so it is left alone.
     pub names_handlers: bool,
     /// It holds references that a collector may move at a call.
@@ -53,10 +55,14 @@ impl Survey {
             InstructionData::Store { flags, .. }
             | InstructionData::StoreNoOffset { flags, .. }
             | InstructionData::AtomicRmw { flags, .. }
-            | InstructionData::AtomicCas { flags, .. } => self.written_regions |= region_bit(flags),
+            | InstructionData::AtomicCas { flags, .. } => {
+                self.written_regions |= region_bit(flags);
+                self.notrap_stores += usize::from(dfg.mem_flags[flags].notrap());
+            }
             ref data => match data.opcode() {
                 Opcode::GetExceptionHandlerAddress => self.names_handlers = true,
                 Opcode::GetFramePointer | Opcode::GetStackPointer => self.reads_frame = true,
+                Opcode::Return => self.returns += 1,
                 Opcode::SelectSpectreGuard => self.has_guards = true,
                 op if op.is_call() => {
                     self.has_stack_maps |= dfg.user_stack_map_entries(inst).is_some()

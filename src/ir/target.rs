@@ -290,8 +290,12 @@ pub(crate) fn is_slow(dfg: &DataFlowGraph, inst: Inst) -> bool {
     match dfg.insts[inst].opcode() {
         Imul => (dfg.inst_args(inst).iter()).all(|&arg| constant(dfg, arg).is_none()),
         Umulhi | Smulhi | Udiv | Sdiv | Urem | Srem | Bitrev | Call => true,
-        Fadd | Fsub | Fmul | Fdiv | Fma | Sqrt | Fmin | Fmax | Ceil | Floor | Trunc | Nearest => true,
-        FcvtFromSint | FcvtFromUint | FcvtToSint | FcvtToUint | FcvtToSintSat | FcvtToUintSat => true,
+        Fadd | Fsub | Fmul | Fdiv | Fma | Sqrt | Fmin | Fmax | Ceil | Floor | Trunc | Nearest => {
+            true
+        }
+        FcvtFromSint | FcvtFromUint | FcvtToSint | FcvtToUint | FcvtToSintSat | FcvtToUintSat => {
+            true
+        }
         _ => false,
     }
 }

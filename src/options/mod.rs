@@ -46,7 +46,7 @@ named_enum! {
         Thread = "thread",
         /// Hoisting of what every arm of a branch computes first.
         Hoist = "hoist",
-        /// Sharing of equal blocks and tails, under [`Goal::Size`].
+        /// Sharing of equal blocks and tails. Under [`Goal::Speed`], only of returns.
         Merge = "merge",
         /// Branches shaped for the back end's block order.
         Branches = "branches",

@@ -26,6 +26,7 @@ pub(crate) fn run(editor: &mut Editor) {
         }
     }
     editor.uses_are_current();
+    editor.all_are_folded();
 }
 
 /// Simplifies `inst` by the early rules, and says whether it is still there.
@@ -159,6 +160,10 @@ impl<'a> Folder<'a> {
 
     fn follow_up(&mut self, editor: &mut Editor, found: Found, drafts: &Drafts) -> Outcome {
         self.steps_left -= 1;
+        // What has changed may match any rule.
+        if self.phases.0 == Phase::Late {
+            self.phases.0 = Phase::Early;
+        }
         let phases = self.phases;
         if found.phase == Phase::Spelling {
             self.phases.1 = Phase::Early;

@@ -47,12 +47,7 @@ impl Hoister {
         }
     }
 
-    fn hoist(
-        &mut self,
-        editor: &mut Editor,
-        branch: Inst,
-        mut windows: SmallVec<[Window; 2]>,
-    ) {
+    fn hoist(&mut self, editor: &mut Editor, branch: Inst, mut windows: SmallVec<[Window; 2]>) {
         let mut passed_effect = false;
         for inst in windows.remove(0) {
             let dfg = &editor.func.dfg;

@@ -10,11 +10,11 @@
 //! has the source locations of one of the originals.
 
 use super::thread;
-use crate::analysis::tails::{Tail, Tails};
+use crate::analysis::tails::{Kind, Tail, Tails};
 use crate::analysis::template::{Slot, Template};
 use crate::editor::{Basis, Edit, Editor};
 use crate::ir::effect::is_movable;
-use crate::{Rewrite, budget};
+use crate::{Goal, Rewrite, budget};
 use cranelift_codegen::ir::{Block, BlockArg, Inst, Value};
 use cranelift_entity::EntitySet;
 use smallvec::SmallVec;
@@ -34,21 +34,32 @@ impl Merger {
     /// Exact copies go first. Each round may leave blocks whose predecessors
     /// now end alike.
     pub fn run(&mut self, editor: &mut Editor) {
-        for round in 0..budget::MERGE_ROUNDS {
-            if self.round(editor, round == 0) {
-                editor.settle();
-                thread::past_jumps(editor);
-                editor.settle();
-            } else if round > 0 {
-                break;
+        match editor.setting.goal {
+            Goal::Size => {
+                for round in 0..budget::MERGE_ROUNDS {
+                    let kind = if round == 0 {
+                        Kind::Exact
+                    } else {
+                        Kind::Similar
+                    };
+                    if !self.round(editor, kind) && round > 0 {
+                        break;
+                    }
+                }
             }
+            // A back end repeats the epilogue at each return. To share it costs a
+            // call at most one jump, and often saves it moves.
+            Goal::Speed if editor.setting.target.is_some() && editor.survey.returns > 1 => {
+                self.round(editor, Kind::Return);
+            }
+            Goal::Speed => {}
         }
         editor.release(self);
     }
 
     /// Says whether anything was merged.
-    fn round(&mut self, editor: &mut Editor, exact: bool) -> bool {
-        self.tails.compute(&editor.func, &editor.flow, exact);
+    fn round(&mut self, editor: &mut Editor, kind: Kind) -> bool {
+        self.tails.compute(&editor.func, &editor.flow, kind);
         self.waiting.clear();
         self.used.clear();
         let mut merged = false;
@@ -71,6 +82,11 @@ impl Merger {
                 self.runs.push((start, common));
             }
         }
+        if merged {
+            editor.settle();
+            thread::past_jumps(editor);
+            editor.settle();
+        }
         merged
     }
 
@@ -84,11 +100,6 @@ impl Merger {
         let members = &self.waiting[from..];
         if members.len() < 2 {
             return false;
-        }
-        let mut lengths = lengths;
-        if editor.setting.goal == crate::Goal::Speed {
-            if !editor.func.dfg.insts[self.tails.effects(&members[0])[0]].opcode().is_return() || *lengths.start() > 1 { return false; }
-            lengths = 1..=1;
         }
         let mut best = None;
         for length in lengths.rev().take(budget::TAIL_LENGTHS) {

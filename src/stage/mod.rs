@@ -1,5 +1,6 @@
 //! The stages that hold for any target, each named as `--disable` names it.
 
+mod attention;
 pub(crate) mod facts;
 pub(crate) mod fold;
 pub(crate) mod hoist;

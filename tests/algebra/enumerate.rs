@@ -35,7 +35,9 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
 impl Listed {
     pub fn all() -> impl Iterator<Item = Self> {
         let page = include_str!("../../docs/algebra.md");
-        let section = page.split("\n### ").find(|s| s.starts_with("Rules checked"));
+        let section = page
+            .split("\n### ")
+            .find(|s| s.starts_with("Rules checked"));
         let lines = section.unwrap().lines().take_while(|l| !l.starts_with('#'));
         lines.filter_map(|line| {
             let (start, cells) = line.strip_prefix("| `")?.split_once("` | ")?;
@@ -135,7 +137,10 @@ impl Table<'_> {
             }
             Built::Constant(ty, number) => {
                 let bits = self.typing.ty(ty).lane_bits();
-                return (Self::apply("zext", bits, bits, &[self.number(number)]), bits);
+                return (
+                    Self::apply("zext", bits, bits, &[self.number(number)]),
+                    bits,
+                );
             }
             Built::Op(op, ty, operands, _) => {
                 let operands = operands.iter().map(|built| self.value(built));
@@ -191,7 +196,9 @@ fn domains(typing: &Instance, slots: &[Slot], rng: &mut Rng) -> Vec<Column> {
             _ => edges(bits, rng),
         };
         let is_of_another = |leaf: &Number| match leaf {
-            Number::Constant(of) | Number::Count(of, _) | Number::Query(_, of) => *of != slot && !is_static(leaf),
+            Number::Constant(of) | Number::Count(of, _) | Number::Query(_, of) => {
+                *of != slot && !is_static(leaf)
+            }
             _ => false,
         };
         for condition in &typing.rule.conditions {
@@ -207,7 +214,8 @@ fn domains(typing: &Instance, slots: &[Slot], rng: &mut Rng) -> Vec<Column> {
 /// turn takes all its numbers while the others take a sample, and this is false.
 pub fn check(typing: &Instance, rng: &mut Rng) -> bool {
     let pattern = &typing.rule.pattern;
-    let is_leaf = |&slot: &Slot| matches!(pattern[slot], Node::Value | Node::Constant | Node::Count);
+    let is_leaf =
+        |&slot: &Slot| matches!(pattern[slot], Node::Value | Node::Constant | Node::Count);
     let mut slots: Vec<Slot> = (0..pattern.len()).filter(is_leaf).collect();
     let domains = domains(typing, &slots, rng);
     let sizes = slots.iter().map(|&slot| domains[slot].len());

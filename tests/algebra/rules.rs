@@ -64,7 +64,11 @@ fn function(instances: &[Instance], write: impl Fn(&mut Writer, &Instance) -> Va
 /// follows it, and products are slow to prove.
 fn batch_size(rule: &Rule) -> usize {
     let is_hard = ["mul", "popcnt"].iter().any(|op| rule.name.contains(op));
-    if guards_by_trap(rule) || needs_branch(rule) || is_hard { 1 } else { 64 }
+    if guards_by_trap(rule) || needs_branch(rule) || is_hard {
+        1
+    } else {
+        64
+    }
 }
 
 /// Claims that `sides` gives equal functions for the instances of one rule.
@@ -86,7 +90,10 @@ fn claim(
                 with_equal_lanes(side)
             }
         });
-        claims.add(&format!("{} at {} bits", rule.name, batch[0].operand_bits()), sides);
+        claims.add(
+            &format!("{} at {} bits", rule.name, batch[0].operand_bits()),
+            sides,
+        );
     }
 }
 

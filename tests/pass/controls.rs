@@ -138,7 +138,10 @@ fn a_disabled_stage_makes_none_of_its_rewrites() {
         (&[Stage::Thread, Stage::Merge], Rewrite::JumpThreaded),
         (&[Stage::Number, Stage::Hoist], Rewrite::Hoisted),
         (&[Stage::Merge], Rewrite::TailMerged),
-        (&[Stage::Thread, Stage::Merge, Stage::Branches], Rewrite::BranchReshaped),
+        (
+            &[Stage::Thread, Stage::Merge, Stage::Branches],
+            Rewrite::BranchReshaped,
+        ),
         (&[Stage::Tune], Rewrite::Respelled),
         (&[Stage::Place], Rewrite::Rebuilt),
     ] {

@@ -171,12 +171,18 @@ fn main() -> Result<ExitCode> {
     let mut tally = Tally::default();
     if args.front_end {
         let comparisons = FRONT_END_COMPARISONS.each_ref();
-        println!("{}", cost_table(&args, &FRONT_END, &comparisons, &mut tally)?);
+        println!(
+            "{}",
+            cost_table(&args, &FRONT_END, &comparisons, &mut tally)?
+        );
         return Ok(tally.finish());
     }
     let comparisons: Vec<_> = COMPARISONS.iter().filter(|c| args.wants(c.row)).collect();
     if !comparisons.is_empty() {
-        println!("{}", cost_table(&args, &args.programs_or(&CORPUS), &comparisons, &mut tally)?);
+        println!(
+            "{}",
+            cost_table(&args, &args.programs_or(&CORPUS), &comparisons, &mut tally)?
+        );
     }
     if args.wants(Row::Heap) {
         let programs = args.programs_or(&[&CORPUS[..], &[ESBUILD]].concat());
@@ -185,7 +191,12 @@ fn main() -> Result<ExitCode> {
     Ok(tally.finish())
 }
 
-fn cost_table(args: &Args, programs: &[Program], comparisons: &[&Comparison], tally: &mut Tally) -> Result<Table> {
+fn cost_table(
+    args: &Args,
+    programs: &[Program],
+    comparisons: &[&Comparison],
+    tally: &mut Tally,
+) -> Result<Table> {
     let counter = args.instructions.then(Counter::detect).transpose()?;
     let mut costs = Vec::new();
     for &program in programs {

@@ -127,10 +127,15 @@ fn measure_growth(trial: Trial, counter: Option<Counter>, timeout: u64) -> Resul
     let (small, large) = (trial.size, trial.size * GROWTH);
     measure(VERIFIED_SIZE, Task::Verify)?;
     // The sizes take turns, and the quickest run of each counts.
-    let mut costs = [measure(small, Task::Optimize)?, measure(large, Task::Optimize)?];
+    let mut costs = [
+        measure(small, Task::Optimize)?,
+        measure(large, Task::Optimize)?,
+    ];
     for _ in 1..TIMINGS {
         for (cost, size) in costs.iter_mut().zip([small, large]) {
-            cost.nanoseconds = cost.nanoseconds.min(measure(size, Task::Optimize)?.nanoseconds);
+            cost.nanoseconds = cost
+                .nanoseconds
+                .min(measure(size, Task::Optimize)?.nanoseconds);
         }
     }
     let [small_cost, large_cost] = costs;

@@ -6,7 +6,9 @@ use crate::builder::Builder;
 use clap::ValueEnum;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{Block, Function, InstBuilder, JumpTableData, MemFlagsData, StackSlotData, StackSlotKind, Value};
+use cranelift_codegen::ir::{
+    Block, Function, InstBuilder, JumpTableData, MemFlagsData, StackSlotData, StackSlotKind, Value,
+};
 use std::fmt;
 
 /// Cranelift counts block parameters and sets of memory flags in 16 bits.
@@ -134,7 +136,8 @@ fn structs(b: &mut Builder, size: usize) -> Value {
         let join = b.block(0);
         b.jump_if(fields[0], join, &[]);
         let changed = b.call(fields[1], fields[2]);
-        b.at.ins().store(flags, changed, address, OFFSETS[b.random.usize(..3)]);
+        b.at.ins()
+            .store(flags, changed, address, OFFSETS[b.random.usize(..3)]);
         b.jump(join, &[]);
         b.enter(join);
         fields = OFFSETS.map(|offset| b.at.ins().load(I32, flags, address, offset));

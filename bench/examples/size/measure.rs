@@ -189,4 +189,3 @@ pub fn measure(
     }
     Ok(outcomes)
 }
-

@@ -121,7 +121,12 @@ pub fn print_ablation<'a>(whole: &Outcome, without: impl Iterator<Item = (Stage,
 pub fn print_second_run(once: &Outcome, twice: &Outcome) {
     let mut table = Table::new(summary_headings("", once));
     table.row(summary_cells("one run, against speed".into(), once));
-    let all = |outcome: &Outcome| outcome.ratios().chain([outcome.mean_ratio()]).collect::<Vec<_>>();
+    let all = |outcome: &Outcome| {
+        outcome
+            .ratios()
+            .chain([outcome.mean_ratio()])
+            .collect::<Vec<_>>()
+    };
     let changes = all(twice).into_iter().zip(all(once));
     let changes = changes.map(|(twice, once)| percent(twice / once));
     table.row(["two runs, against one".into()].into_iter().chain(changes));

@@ -61,7 +61,10 @@ fn main() -> Result<ExitCode> {
     let mut setups = Vec::new();
     for &memory in &args.memory {
         let ways = args.interruption.iter();
-        setups.extend(ways.map(|&interruption| Setup { memory, interruption }));
+        setups.extend(ways.map(|&interruption| Setup {
+            memory,
+            interruption,
+        }));
     }
     if let Some(path) = &args.child {
         let module = native::load(&native::engine(setups[0])?, path)?;

@@ -3,9 +3,9 @@
 use crate::native::{self, Setup};
 use crate::wasi::Instance;
 use anyhow::{Context, Result, ensure};
-use clif_gvn_bench::{cache, child};
 use clif_gvn_bench::host::{self, Pass};
 use clif_gvn_bench::instructions::Counter;
+use clif_gvn_bench::{cache, child};
 use rayon::prelude::*;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -102,7 +102,10 @@ fn count_instructions(counter: Counter, code: &Path, setup: Setup) -> Result<u64
     let count = cache::get("executed", (fs::read(code)?, counter.to_string()), || {
         let instantiating = counter.count(&command)?;
         let running = counter.count(command.arg("--child-runs"))?;
-        Ok(running.saturating_sub(instantiating).to_string().into_bytes())
+        Ok(running
+            .saturating_sub(instantiating)
+            .to_string()
+            .into_bytes())
     })?;
     Ok(String::from_utf8(count)?.parse()?)
 }

@@ -34,7 +34,11 @@ const fn library(crate_name: &'static str, folder: &'static str, sources: &'stat
     }
 }
 
-const fn workload(name: &'static str, libraries: &'static [Library], flags: &'static str) -> Workload {
+const fn workload(
+    name: &'static str,
+    libraries: &'static [Library],
+    flags: &'static str,
+) -> Workload {
     Workload {
         name,
         libraries,
@@ -68,7 +72,15 @@ pub const ALL: [Workload; 15] = [
         ],
         "-D_WASI_EMULATED_PROCESS_CLOCKS -DNDEBUG -include missing/posix.h",
     ),
-    workload("zstd", &[library("zstd-sys", "zstd/lib", "common compress decompress")], ""),
+    workload(
+        "zstd",
+        &[library(
+            "zstd-sys",
+            "zstd/lib",
+            "common compress decompress",
+        )],
+        "",
+    ),
     workload(
         "bzip2",
         &[library(
@@ -88,16 +100,32 @@ pub const ALL: [Workload; 15] = [
         )],
         "",
     ),
-    workload("lz4", &[library("lz4-sys", "liblz4/lib", "lz4.c lz4hc.c")], ""),
-    workload("xxhash", &[library("lz4-sys", "liblz4/lib", "xxhash.c")], ""),
+    workload(
+        "lz4",
+        &[library("lz4-sys", "liblz4/lib", "lz4.c lz4hc.c")],
+        "",
+    ),
+    workload(
+        "xxhash",
+        &[library("lz4-sys", "liblz4/lib", "xxhash.c")],
+        "",
+    ),
     workload(
         "blake3",
-        &[library("blake3", "c", "blake3.c blake3_dispatch.c blake3_portable.c")],
+        &[library(
+            "blake3",
+            "c",
+            "blake3.c blake3_dispatch.c blake3_portable.c",
+        )],
         "",
     ),
     workload(
         "webp",
-        &[library("libwebp-sys", "vendor", "sharpyuv src/dec src/dsp src/enc src/utils")],
+        &[library(
+            "libwebp-sys",
+            "vendor",
+            "sharpyuv src/dec src/dsp src/enc src/utils",
+        )],
         "-msimd128",
     ),
     workload("numeric", &[], ""),
@@ -154,7 +182,11 @@ impl Library {
     fn clang_arguments(&self) -> Result<Vec<String>> {
         let folder = crate_folder(self.crate_name)?.join(self.folder);
         let mut files = Vec::new();
-        for source in self.sources.split_whitespace().map(|source| folder.join(source)) {
+        for source in self
+            .sources
+            .split_whitespace()
+            .map(|source| folder.join(source))
+        {
             if source.is_dir() {
                 for entry in fs::read_dir(source)? {
                     files.push(entry?.path());

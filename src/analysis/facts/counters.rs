@@ -176,7 +176,11 @@ impl Counter {
     fn lands_on(&self, limit: Operand) -> bool {
         match (self.start, limit) {
             (Operand::Const(start), Operand::Const(limit)) => {
-                let (low, high) = if self.falls { (limit, start) } else { (start, limit) };
+                let (low, high) = if self.falls {
+                    (limit, start)
+                } else {
+                    (start, limit)
+                };
                 i128::from(high.wrapping_sub(low) & self.width.mask()) % self.step == 0
             }
             _ => self.step == 1,

@@ -42,11 +42,13 @@ impl Facts {
         position: usize,
         width: Width,
     ) -> Option<Range> {
-        entries.iter().try_fold(None, |joined: Option<Range>, (edge, trail)| {
-            let arg = edge.arg(dfg, position).as_value()?;
-            let range = self.order.range_after(dfg, trail, width, arg);
-            let joined = joined.map_or(range, |joined| joined.join(range));
-            (!joined.is_full()).then_some(Some(joined))
-        })?
+        entries
+            .iter()
+            .try_fold(None, |joined: Option<Range>, (edge, trail)| {
+                let arg = edge.arg(dfg, position).as_value()?;
+                let range = self.order.range_after(dfg, trail, width, arg);
+                let joined = joined.map_or(range, |joined| joined.join(range));
+                (!joined.is_full()).then_some(Some(joined))
+            })?
     }
 }

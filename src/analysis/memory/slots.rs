@@ -60,6 +60,7 @@ pub(crate) struct Slots {
     origins: SecondaryMap<Value, Option<Origin>>,
     exposures: SecondaryMap<StackSlot, Exposure>,
     is_read: SecondaryMap<StackSlot, bool>,
+    are_exposed: bool,
     /// How many slots and values the function had.
     count: usize,
     values: usize,
@@ -81,6 +82,7 @@ impl Slots {
         self.origins.clear();
         self.exposures.clear();
         self.is_read.clear();
+        self.are_exposed = false;
         self.count = func.sized_stack_slots.len();
         self.values = func.dfg.num_values();
         if self.count == 0 {
@@ -119,6 +121,7 @@ impl Slots {
                 position += 1;
             }
         }
+        self.are_exposed = self.all_private().count() < self.count;
     }
 
     #[inline]
@@ -210,10 +213,16 @@ impl Slots {
         }
     }
 
+    /// Whether nothing names a slot, in which case no edit will.
+    #[inline]
+    pub fn are_unused(&self) -> bool {
+        self.addresses.is_empty() && !self.are_exposed
+    }
+
     /// Whether `pointer` is old enough for its origin to be known.
     #[inline]
     pub fn knows(&self, pointer: Value) -> bool {
-        self.count == 0 || pointer.index() < self.values
+        self.addresses.is_empty() || pointer.index() < self.values
     }
 
     #[inline]

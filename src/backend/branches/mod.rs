@@ -15,15 +15,14 @@ use smallvec::SmallVec;
 
 pub(crate) fn run(editor: &mut Editor) {
     branches_to_traps(editor);
-    editor.settle();
-    order::run(editor);
-    editor.settle();
     for index in 0..editor.flow.rpo.len() {
         let from = editor.flow.rpo[index];
         let branch = terminator(&editor.func, from);
         match editor.func.dfg.insts[branch] {
             InstructionData::BranchTable { .. } => share_entries(editor, from, branch),
-            InstructionData::Brif { arg, blocks, .. } if same_call(&editor.func.dfg, blocks[0], blocks[1]) => {
+            InstructionData::Brif { arg, blocks, .. }
+                if same_call(&editor.func.dfg, blocks[0], blocks[1]) =>
+            {
                 let mut edit = editor.edit(branch, Rewrite::BranchFolded, Basis::Nothing);
                 edit.take_edge(branch, 0);
                 edit.commit(|_| format!("both edges are alike, whatever {arg} is"));
@@ -31,6 +30,8 @@ pub(crate) fn run(editor: &mut Editor) {
             _ => {}
         }
     }
+    editor.settle();
+    order::run(editor);
 }
 
 /// Turns each branch to a block that only traps into a conditional trap.

@@ -4,12 +4,12 @@
 //! in the reverse of the order in which it leaves them. This makes the same search,
 //! so it knows which block will follow the one that it leaves next.
 
-use crate::{Rewrite, budget};
 use crate::analysis::loops::Loops;
 use crate::editor::{Basis, Editor};
 use crate::ir::control::{Edge, destinations, terminator};
 use crate::ir::expr::{Expr, Operand};
 use crate::ir::width::Width;
+use crate::{Rewrite, budget};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{Block, BlockCall, Inst, InstructionData, Opcode, Value};
 use cranelift_entity::EntitySet;
@@ -25,7 +25,8 @@ pub(super) fn run(editor: &mut Editor) {
             if let InstructionData::Brif { arg, blocks, .. } = editor.func.dfg.insts[branch]
                 && let targets = blocks.map(|call| call.block(&editor.func.dfg.value_lists))
                 && !targets.iter().any(|&target| is_seen.contains(target))
-                && let [first, second] = targets.map(|to| lateness(editor, &loops, block, to, follower))
+                && let [first, second] =
+                    targets.map(|to| lateness(editor, &loops, block, to, follower))
                 && first < second
             {
                 swap(editor, branch, arg, blocks);
@@ -39,7 +40,9 @@ pub(super) fn run(editor: &mut Editor) {
         next = (destinations(dfg, *branch).get(*index)).map(|call| call.block(&dfg.value_lists));
         *index += 1;
         if next.is_none() {
-            follower = Some(*block).filter(|&block| !editor.func.layout.is_cold(block)).or(follower);
+            follower = Some(*block)
+                .filter(|&block| !editor.func.layout.is_cold(block))
+                .or(follower);
             path.pop();
         }
     }
@@ -69,7 +72,12 @@ fn swap(editor: &mut Editor, branch: Inst, condition: Value, [first, second]: [B
     let Some(width) = Width::of_value(dfg, condition) else {
         return;
     };
-    let is_zero = Expr::Compare(IntCC::Equal, width, Operand::Var(condition), Operand::Const(0));
+    let is_zero = Expr::Compare(
+        IntCC::Equal,
+        width,
+        Operand::Var(condition),
+        Operand::Const(0),
+    );
     let opposite = Expr::of(dfg, condition).inverse().unwrap_or(is_zero);
     let next = first.block(&dfg.value_lists);
     let mut edit = editor.edit(branch, Rewrite::BranchReshaped, Basis::Nothing);

@@ -2,7 +2,6 @@
 
 use crate::analysis::flow::Flow;
 use crate::analysis::loops::Loops;
-use crate::ir::control::{destinations, terminator};
 use cranelift_codegen::ir::{Block, Function};
 use cranelift_entity::EntitySet;
 
@@ -18,14 +17,13 @@ impl Calls {
     pub fn compute(&mut self, func: &Function, flow: &Flow, loops: &Loops) {
         self.rare.clear();
         self.calling_loops.clear();
-        let mode = crate::budget::knob("L", 1);
         for &block in &flow.rpo {
             let mut header = loops.header(block);
             let mut insts = func.layout.block_insts(block);
-            if header.is_none() && mode < 3 || !insts.any(|inst| func.dfg.insts[inst].opcode().is_call()) {
+            if header.is_none() || !insts.any(|inst| func.dfg.insts[inst].opcode().is_call()) {
                 continue;
             }
-            if mode >= 1 && func.layout.is_cold(block) || mode >= 2 && is_detour(func, flow, block) {
+            if func.layout.is_cold(block) {
                 self.rare.insert(block);
                 continue;
             }
@@ -44,13 +42,4 @@ impl Calls {
     pub fn are_in_loop(&self, header: Block) -> bool {
         self.calling_loops.contains(header)
     }
-}
-
-/// Whether `block` is the one arm of an `if`, as in a check of fuel.
-fn is_detour(func: &Function, flow: &Flow, block: Block) -> bool {
-    let pool = &func.dfg.value_lists;
-    matches!(
-        (flow.incoming(block), destinations(&func.dfg, terminator(func, block))),
-        ([entry], [exit]) if flow.incoming(exit.block(pool)).iter().take(2).any(|edge| edge.from == entry.from)
-    )
 }

@@ -65,7 +65,9 @@ impl Mobility {
             Span(count)
         };
         for &block in &flow.preorder {
-            let mut span = self.span_into(flow, loops, block).unwrap_or_else(&mut fresh);
+            let mut span = self
+                .span_into(flow, loops, block)
+                .unwrap_or_else(&mut fresh);
             self.fix(func.dfg.block_params(block), block, span);
             for inst in func.layout.block_insts(block) {
                 let order = self.insts.len() as u32;

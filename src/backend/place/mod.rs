@@ -26,10 +26,11 @@ use crate::ir::expr::constant;
 use crate::ir::target::{Rebuild, Sharing, Target};
 use crate::tables::reset;
 use crate::{Rewrite, budget};
-use cranelift_codegen::ir::{Block, Inst, InstructionData, Value};
+use cranelift_codegen::ir::{Block, Inst, InstructionData, Opcode, Value};
 use cranelift_entity::SecondaryMap;
 use mobility::{Mobility, Span};
 use points::Points;
+use smallvec::SmallVec;
 
 /// Uses that one copy serves.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,6 +38,8 @@ enum Group {
     Everywhere,
     Span(Span),
     Block(Span, Block),
+    /// Those of a span in one case of a table, named by the first.
+    Case(Inst),
     Alone(Inst),
     /// Users that take a constant as an immediate, so that it costs nothing anywhere.
     Immediate,
@@ -195,23 +198,59 @@ impl Placer {
         users.sort_unstable();
         if subject.rebuild == Rebuild::Reload
             && self.spare_registers > 0
-            && users.chunk_by(|a, b| a.0 == b.0).count() >= budget::knob("I", 3) as usize
+            && users.chunk_by(|a, b| a.0 == b.0).count() >= budget::RELOADS_PER_SAVED_REGISTER
         {
             self.spare_registers -= 1;
             users.iter_mut().for_each(|user| user.0 = Group::Everywhere);
         }
+        for group in users.chunk_by_mut(|a, b| a.0 == b.0) {
+            if matches!(group, [(Group::Span(_), _), _, ..]) {
+                self.split_by_case(editor, subject, group);
+            }
+        }
+    }
+
+    /// Gives each case of a table in a loop its own copy, where one copy would run
+    /// on every trip for the sake of a few.
+    fn split_by_case(&self, editor: &Editor, subject: Subject, group: &mut [(Group, Inst)]) {
+        let latest = self.latest_point(editor, group);
+        let top = self.points.block(latest);
+        if editor.func.dfg.insts[latest].opcode() != Opcode::BrTable
+            || subject.loops.header(top).is_none()
+            || group.iter().any(|&(_, user)| user == latest)
+            || self.leave_loops(editor, subject, group[0].0, latest).0 != latest
+        {
+            return;
+        }
+        group.sort_unstable_by_key(|&(_, user)| (self.points.order(user), user));
+        let share_case = |a: &(Group, Inst), b: &(Group, Inst)| {
+            let [a, b] = [a.1, b.1].map(|user| self.points.block(user));
+            editor.flow.common_dominator(a, b) != top
+        };
+        for case in group.chunk_by_mut(share_case) {
+            let own = Group::Case(case[0].1);
+            case.iter_mut().for_each(|user| user.0 = own);
+        }
+    }
+
+    /// The latest point that comes before all of `group`.
+    #[inline]
+    fn latest_point(&self, editor: &Editor, group: &[(Group, Inst)]) -> Inst {
+        let users = group[1..].iter().map(|&(_, user)| user);
+        users.fold(group[0].1, |point, user| {
+            self.points.meet(editor, point, user)
+        })
     }
 
     /// The instruction before which the copy for `group` goes: the subject
     /// itself if that is to stay.
     fn choose_point(&mut self, editor: &Editor, subject: Subject, group: &[(Group, Inst)]) -> Inst {
-        let (kind, first) = group[0];
-        let users = group[1..].iter().map(|&(_, user)| user);
-        let latest = users.fold(first, |point, user| self.points.meet(editor, point, user));
+        let (kind, latest) = (group[0].0, self.latest_point(editor, group));
         if matches!(kind, Group::Fused(..) | Group::Immediate) || subject.rebuild == Rebuild::Free {
             return latest;
         }
-        let point = self.leave_loops(editor, subject, kind, latest);
+        let (point, left) = self.leave_loops(editor, subject, kind, latest);
+        left.iter().for_each(|&header| self.lifted[header] += 1);
         let (func, block) = (&*editor.func, self.points.block(point));
         if kind != Group::Everywhere || !editor.flow.dominates(subject.home, block) {
             return point;
@@ -226,24 +265,25 @@ impl Placer {
         }
     }
 
+    /// `point`, or one outside the loops that it had better leave, with their headers.
     fn leave_loops(
-        &mut self,
+        &self,
         editor: &Editor,
         subject: Subject,
         kind: Group,
         mut point: Inst,
-    ) -> Inst {
-        let flow = &*editor.flow;
+    ) -> (Inst, SmallVec<[Block; budget::LOOPS_LEFT]>) {
+        let (flow, mut left) = (&*editor.flow, SmallVec::new());
         for _ in 0..budget::LOOPS_LEFT {
             let Some(header) = subject.loops.header(self.points.block(point)) else {
-                return point;
+                return (point, left);
             };
             let is_available = |&above: &Block| {
                 let earliest = self.mobility.earliest(subject.value);
                 earliest.is_some_and(|earliest| flow.dominates(earliest, above))
             };
             let Some(above) = flow.idom(header).filter(is_available) else {
-                return point;
+                return (point, left);
             };
             let end = terminator(&editor.func, above);
             let stood_outside = flow.dominates(subject.home, above);
@@ -260,12 +300,12 @@ impl Placer {
                 _ => crosses_no_call && (stood_outside || has_room),
             };
             if !lifts {
-                return point;
+                return (point, left);
             }
-            self.lifted[header] += 1;
+            left.push(header);
             point = end;
         }
-        self.points.meet(editor, subject.inst, point)
+        (self.points.meet(editor, subject.inst, point), left)
     }
 
     /// Says whether `group` got a copy of its own before `point`.

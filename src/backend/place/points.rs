@@ -46,6 +46,12 @@ impl Points {
         self.sites[inst].span
     }
 
+    /// Its position in the dominator tree's preorder.
+    #[inline]
+    pub fn order(&self, inst: Inst) -> u32 {
+        self.sites[inst].order
+    }
+
     /// Whether `inst`, which has not moved, already comes before `point` and
     /// after every other root.
     #[inline]

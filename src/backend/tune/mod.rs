@@ -34,8 +34,8 @@ pub(crate) struct Tuner {
 impl Tuner {
     /// Unless it `folds`, the only rules that it applies are spellings.
     pub fn run(&mut self, editor: &mut Editor, target: Target, folds: bool) {
-        let first = if folds { Phase::Early } else { Phase::Spelling };
-        if matches!(target, Target::X64 | Target::Aarch64) && crate::budget::knob("V", 0) != 3 {
+        let may_pack = editor.survey.notrap_stores > 1 || !editor.func.sized_stack_slots.is_empty();
+        if may_pack && matches!(target, Target::X64 | Target::Aarch64) {
             let uses = editor.uses();
             self.packer.run(editor, &uses);
         }
@@ -46,7 +46,14 @@ impl Tuner {
         // A trap that has become part of an addition.
         let mut absorbed = None;
         for &inst in &uses.insts {
-            editor.redirect(inst);
+            let is_new = editor.redirect(inst) || editor.is_unfolded(inst);
+            // A spelling may leave an extension under another.
+            let is_extension = matches!(editor.func.dfg.insts[inst].opcode(), Uextend | Sextend);
+            let first = match is_new || is_extension {
+                _ if !folds => Phase::Spelling,
+                true => Phase::Early,
+                false => Phase::Late,
+            };
             if absorbed == Some(inst)
                 || !Folder::new((first, Phase::Spelling), Some(&uses)).fold(editor, inst)
             {

@@ -137,7 +137,8 @@ impl Packer {
                 (window, piece.window) = (order, order);
             }
             if access.is_store() {
-                self.stores.push((piece, self.content(&editor.func, &access)));
+                self.stores
+                    .push((piece, self.content(&editor.func, &access)));
             } else if uses.of[access.value].count == 1 {
                 self.loads.insert(access.value, piece);
             }
@@ -191,7 +192,10 @@ fn are_neighbours(low: &(Piece, Content), high: &(Piece, Content)) -> bool {
 
 /// Says whether `stores`, which are neighbours in rising order, became one.
 fn pack(editor: &mut Editor, stores: &[(Piece, Content)]) -> bool {
-    let (lowest, size) = (stores[0].0, stores[stores.len() - 1].0.end() - stores[0].0.start);
+    let (lowest, size) = (
+        stores[0].0,
+        stores[stores.len() - 1].0.end() - stores[0].0.start,
+    );
     let ty = match Width::of_bytes(size as u32) {
         Some(width) => width.ty(),
         None if size == 16 => types::I8X16,
@@ -214,13 +218,19 @@ fn pack(editor: &mut Editor, stores: &[(Piece, Content)]) -> bool {
     };
     let pieces = || stores.iter().map(|(store, _)| store);
     let last = pieces().max_by_key(|store| store.order).unwrap_or(&lowest);
-    if size == 16 && let Some(l) = loads().next() { let k = budget::knob("V", 0); if k == 1 && matches!(l.base, Base::Slot(_)) || k == 2 { return false; } }
     let mut edit = editor.edit(last.inst, Rewrite::StoresPacked, Basis::Nothing);
     let value = match loads().min_by_key(|load| load.order).zip(loads().next()) {
         Some((first, lowest)) => edit.load(first.inst, ty, first.address_of(lowest)),
         None => edit.any_constant(last.inst, Constant { ty, bits }),
     };
     edit.store(last.inst, value, last.address_of(&lowest));
-    pieces().chain(loads()).for_each(|piece| edit.remove(piece.inst));
-    edit.commit(|_| format!("{} neighbouring stores are one of {size} bytes", stores.len()))
+    pieces()
+        .chain(loads())
+        .for_each(|piece| edit.remove(piece.inst));
+    edit.commit(|_| {
+        format!(
+            "{} neighbouring stores are one of {size} bytes",
+            stores.len()
+        )
+    })
 }

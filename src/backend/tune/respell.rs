@@ -5,8 +5,8 @@ use crate::analysis::loops::Loops;
 use crate::analysis::uses::Uses;
 use crate::editor::{Basis, Edit, Editor};
 use crate::ir::access::Access;
-use crate::ir::expr::{Expr, defining_opcode};
 use crate::ir::expr::Operand::{Const, Var};
+use crate::ir::expr::{Expr, defining_opcode};
 use crate::ir::width::Width;
 use crate::{Rewrite, budget};
 use cranelift_codegen::ir::{ArgumentPurpose, Block, Inst, Opcode};
@@ -70,7 +70,10 @@ pub(super) fn add_or_subtract(editor: &mut Editor, uses: &Uses, loops: &Loops, i
             if dies
                 && i8::try_from(width.signed(negated)).is_ok()
                 && !(usage.is_added_to || usage.is_passed || usage.is_address)
-                && !matches!(defining_opcode(&func.dfg, x), Some(Opcode::Iadd | Opcode::Ishl | Opcode::StackAddr)) =>
+                && !matches!(
+                    defining_opcode(&func.dfg, x),
+                    Some(Opcode::Iadd | Opcode::Ishl | Opcode::StackAddr)
+                ) =>
         {
             (
                 Expr::Binary(Opcode::Isub, Var(x), Const(negated)),
@@ -79,7 +82,9 @@ pub(super) fn add_or_subtract(editor: &mut Editor, uses: &Uses, loops: &Loops, i
         }
         _ => return,
     };
-    rewrite(editor, inst, why, |edit| edit.recompute(inst, width, better));
+    rewrite(editor, inst, why, |edit| {
+        edit.recompute(inst, width, better)
+    });
 }
 
 /// A cold call is passed a copy of the VM context. Otherwise its fixed register

@@ -45,7 +45,9 @@ pub(super) fn check_memory(edit: &Proposal) -> Verdict {
             Step::Create(inst, _) => respelled += usize::from(access(inst).is_some()),
             Step::Copy(inst, _) => copied |= access(inst).is_some(),
             Step::Move(inst, _) => lost_load |= access(inst).is_some(),
-            Step::Remove(inst) => lost_stores += usize::from(access(inst).is_some_and(|a| a.is_store())),
+            Step::Remove(inst) => {
+                lost_stores += usize::from(access(inst).is_some_and(|a| a.is_store()))
+            }
             Step::Replace {
                 old, wraps: false, ..
             } => lost_load |= definition(dfg, old).and_then(access).is_some(),

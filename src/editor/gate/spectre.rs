@@ -56,13 +56,13 @@ impl Shield {
     /// passed along an edge or stored.
     pub fn trace_guards(&mut self, func: &Function, flow: &Flow, slots: &Slots) {
         let dfg = &func.dfg;
-        let mut travels = false;
+        let (mut is_past_guard, mut travels) = (false, false);
         for inst in flow.insts(func) {
             let data = &dfg.insts[inst];
             let is_guarded = |value: &Value| self.guarded.contains(*value);
             let derives = match Effect::of(data) {
                 _ if data.opcode() == Opcode::SelectSpectreGuard => true,
-                _ if self.guarded.is_empty() => false,
+                _ if !is_past_guard => false,
                 Effect::Pure | Effect::Check => dfg.inst_args(inst).iter().any(is_guarded),
                 Effect::Load => false,
                 _ => {
@@ -75,6 +75,7 @@ impl Shield {
                 }
             };
             if derives {
+                is_past_guard = true;
                 self.guarded.extend(dfg.inst_results(inst).iter().copied());
             }
         }

@@ -29,7 +29,10 @@ pub(super) fn give_way_to_stricter(
         func.layout.next_inst(inst)
     });
     let later = (following.take(budget::CHECK_WINDOW)).find(|&inst| !is_removable(dfg, inst))?;
-    let (own, theirs) = (trap_condition(&dfg.insts[check])?, trap_condition(&dfg.insts[later])?);
+    let (own, theirs) = (
+        trap_condition(&dfg.insts[check])?,
+        trap_condition(&dfg.insts[later])?,
+    );
     if dfg.insts[check].trap_code() != dfg.insts[later].trap_code()
         || !editor.may_stand_for(later, check)
         || !matches!(Expr::of(dfg, own.0), Expr::Compare(..))
@@ -51,11 +54,7 @@ pub(super) fn give_way_to_stricter(
 
 /// `last`, and what it is computed by after `start`, backward. `None` if that
 /// includes a load.
-fn needed_since(
-    editor: &Editor,
-    start: Inst,
-    last: Inst,
-) -> Option<SmallVec<[Inst; 8]>> {
+fn needed_since(editor: &Editor, start: Inst, last: Inst) -> Option<SmallVec<[Inst; 8]>> {
     let (func, dfg) = (&*editor.func, &editor.func.dfg);
     let operands = |inst| dfg.inst_args(inst).iter().map(|&arg| editor.current(arg));
     let mut wanted: SmallVec<[Value; 8]> = operands(last).collect();
@@ -64,7 +63,11 @@ fn needed_since(
         func.layout.prev_inst(inst)
     });
     for inst in before.take_while(|&inst| inst != start) {
-        if dfg.inst_results(inst).iter().any(|result| wanted.contains(result)) {
+        if dfg
+            .inst_results(inst)
+            .iter()
+            .any(|result| wanted.contains(result))
+        {
             needed.push((Effect::of(&dfg.insts[inst]) == Effect::Pure).then_some(inst)?);
             wanted.extend(operands(inst));
         }

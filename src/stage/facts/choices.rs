@@ -37,7 +37,9 @@ impl Decider {
             let test = Test::of(dfg, condition, nonzero);
             test.is_some_and(|test| self.are_equal_if(dfg, test, (yes, no)))
         };
-        are_equal(true).then_some(no).or_else(|| are_equal(false).then_some(yes))
+        are_equal(true)
+            .then_some(no)
+            .or_else(|| are_equal(false).then_some(yes))
     }
 
     /// Replaces each parameter of `join` that always equals what one edge passes.
@@ -65,7 +67,10 @@ impl Decider {
                         editor.edit(edge.branch, Rewrite::ParamReplaced, Basis::PathFact);
                     edit.replace_value(param, general);
                     edit.commit(|_| {
-                        format!("{param} = {general}: so is {special} if {} == {}", test.a, test.b)
+                        format!(
+                            "{param} = {general}: so is {special} if {} == {}",
+                            test.a, test.b
+                        )
                     });
                 }
             }

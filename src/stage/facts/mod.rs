@@ -66,8 +66,8 @@ impl Decider {
         editor.journal.stats.record_queries(queries);
     }
 
-    /// Learns what holds at the start of `block`. False if it can never run.
-    pub fn enter(&mut self, editor: &mut Editor, block: Block) -> bool {
+    /// Learns what holds at the start of `block`, if it `is_thorough`. False if it can never run.
+    pub fn enter(&mut self, editor: &mut Editor, block: Block, is_thorough: bool) -> bool {
         let (func, flow) = (&*editor.func, &*editor.flow);
         let Self { facts, exits, .. } = self;
         facts.enter(flow.depth(block));
@@ -98,7 +98,7 @@ impl Decider {
             flow.is_leaf(block)
                 && first.is_some_and(|inst| func.dfg.insts[inst].opcode() == Opcode::Jump)
         };
-        let learns = self.uses_facts && !only_traps && !only_jumps();
+        let learns = self.uses_facts && is_thorough && !only_traps && !only_jumps();
         if learns && entries.clone().all(|edge| edge.from == idom) {
             match entries.clone().nth(1) {
                 None => facts.assume_edge(&func.dfg, first),
@@ -272,7 +272,10 @@ impl Decider {
         if data.opcode() == Opcode::Icmp {
             let outcome = facts.decide_comparison(dfg, result);
             self.undecided = outcome.is_none().then_some(result);
-            return Some((Rewrite::Decided, Expr::Just(Operand::Const(outcome?.into()))));
+            return Some((
+                Rewrite::Decided,
+                Expr::Just(Operand::Const(outcome?.into())),
+            ));
         }
         let known = |value| facts.equalities.learned_constant(dfg, value);
         let by_constants = || {

@@ -21,7 +21,10 @@ pub(super) fn simpler(
 ) -> Option<Expr> {
     use Opcode::*;
     use Operand::{Const, Var};
-    if !matches!(opcode, Band | Ushr | Sshr | Udiv | Urem | Sdiv | Srem | Iabs) {
+    if !matches!(
+        opcode,
+        Band | Ushr | Sshr | Udiv | Urem | Sdiv | Srem | Iabs
+    ) {
         return None;
     }
     let width = Width::of_value(dfg, result)?;
@@ -39,7 +42,9 @@ pub(super) fn simpler(
         Expr::Binary(Udiv, Var(x), Const(by)) => {
             is_below(x, by.into()).then_some(Expr::Just(Const(0)))
         }
-        Expr::Binary(Urem, Var(x), Const(by)) => is_below(x, by.into()).then_some(Expr::Just(Var(x))),
+        Expr::Binary(Urem, Var(x), Const(by)) => {
+            is_below(x, by.into()).then_some(Expr::Just(Var(x)))
+        }
         Expr::Binary(Sdiv | Srem, Var(x), Const(by)) if width.signed(by) > 0 => {
             let unsigned = if opcode == Sdiv { Udiv } else { Urem };
             is_nonnegative(x).then_some(Expr::Binary(unsigned, Var(x), Const(by)))

@@ -55,6 +55,8 @@ pub(super) struct Query<'a, 'f> {
     event: usize,
     pub inst: Inst,
     uses_facts: bool,
+    /// Whether to search backward where the latest access gives no answer.
+    is_thorough: bool,
     /// The gate would refuse an answer that rests on a path fact.
     avoids_facts: bool,
     /// Whether to carry a value round a join or shift one apart even where a
@@ -96,6 +98,7 @@ impl Forwarder {
         facts: &mut Facts,
         block: Block,
         event: usize,
+        is_thorough: bool,
     ) -> Option<Access> {
         let own = self.events.list[event];
         let inst = own.inst;
@@ -105,6 +108,7 @@ impl Forwarder {
         };
         if own.role != Role::Barrier {
             let mut query = Query {
+                is_thorough,
                 avoids_facts: !editor.takes_facts(inst),
                 is_eager: editor.setting.target.is_none() || own.lanes == Lanes::PRIVATE,
                 editor,
@@ -295,6 +299,9 @@ impl Query<'_, '_> {
             }
             _ => budget::MEMORY_STEPS,
         };
+        if !self.is_thorough && place.address.slot.is_none() {
+            return Err(Miss::Unknown);
+        }
         let mut compared = false;
         let outcome = search::find(self.scope(place, steps, &mut compared), block, event, place);
         *self.credit = match (compared, &outcome) {

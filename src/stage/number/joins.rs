@@ -57,9 +57,14 @@ impl Members {
     /// A member that is there at the end of `block`.
     fn at_end_of(&self, flow: &Flow, class: usize, block: Block) -> Option<Value> {
         let at = |link: u32| self.list.get(link.checked_sub(1)? as usize);
-        let members = std::iter::successors(at(*self.latest.get(class)?), |member| at(member.previous));
+        let members =
+            std::iter::successors(at(*self.latest.get(class)?), |member| at(member.previous));
         let mut recent = members.take(budget::JOIN_MEMBERS);
-        Some(recent.find(|member| flow.dominates(member.block, block))?.value)
+        Some(
+            recent
+                .find(|member| flow.dominates(member.block, block))?
+                .value,
+        )
     }
 
     /// Says whether `inst`, which no equal instruction dominates, gave way to what
@@ -106,9 +111,14 @@ impl Members {
             return None;
         }
         let edges = SmallVec::<[Edge; 4]>::from_slice(flow.incoming(join));
-        let brought = edges.iter().map(|edge| self.at_end_of(flow, class, edge.from));
+        let brought = edges
+            .iter()
+            .map(|edge| self.at_end_of(flow, class, edge.from));
         let brought: SmallVec<[Option<Value>; 4]> = brought.collect();
-        let mut lacking = edges.iter().zip(&brought).filter(|(_, value)| value.is_none());
+        let mut lacking = edges
+            .iter()
+            .zip(&brought)
+            .filter(|(_, value)| value.is_none());
         let gap = lacking.next().map(|(&edge, _)| edge);
         if lacking.next().is_some() || gap.is_some() && !runs_first(editor, inst, join) {
             return None;
@@ -124,7 +134,10 @@ impl Members {
         // In a back end's hands, a load is cheaper than the register.
         let is_worth = editor.setting.target.is_none()
             || is_slow(dfg, inst)
-            || gap.is_none() && dfg.insts[inst].memflags_data(dfg).is_some_and(|flags| flags.readonly());
+            || gap.is_none()
+                && dfg.insts[inst]
+                    .memflags_data(dfg)
+                    .is_some_and(|flags| flags.readonly());
         if !is_worth || gap.is_some_and(|gap| dfg.insts[gap.branch].opcode() != Opcode::Jump) {
             return None;
         }
@@ -143,7 +156,11 @@ impl Members {
 /// Whether `inst` could be the first thing that `join` does.
 fn runs_first(editor: &Editor, inst: Inst, join: Block) -> bool {
     let (func, dfg) = (&*editor.func, &editor.func.dfg);
-    let is_there = |&arg: &Value| editor.flow.is_defined_above(func, editor.current(arg), join);
+    let is_there = |&arg: &Value| {
+        editor
+            .flow
+            .is_defined_above(func, editor.current(arg), join)
+    };
     let mut insts = func.layout.block_insts(join).take(budget::HOIST_WINDOW);
     insts.find(|&other| other == inst || !is_removable(dfg, other)) == Some(inst)
         && dfg.inst_args(inst).iter().all(is_there)
@@ -154,7 +171,10 @@ fn idle_since_branch(editor: &Editor, edge: Edge, join: Block) -> Option<Inst> {
     let (func, flow) = (&*editor.func, &*editor.flow);
     let top = flow.idom(join)?;
     let is_idle = || {
-        let mut insts = func.layout.block_insts(edge.from).take(budget::HOIST_WINDOW);
+        let mut insts = func
+            .layout
+            .block_insts(edge.from)
+            .take(budget::HOIST_WINDOW);
         matches!(flow.incoming(edge.from), [only] if only.from == top)
             && insts.find(|&inst| !is_removable(&func.dfg, inst)) == Some(edge.branch)
             && func.dfg.insts[edge.branch].opcode() == Opcode::Jump
@@ -168,7 +188,10 @@ fn idle_since_branch(editor: &Editor, edge: Edge, join: Block) -> Option<Inst> {
 fn hoist(editor: &mut Editor, inst: Inst, branch: Inst, other: Value) -> Option<(Value, Block)> {
     let func = &*editor.func;
     let twin = func.dfg.value_def(other).inst()?;
-    let (top, arm) = (func.layout.inst_block(branch)?, func.layout.inst_block(twin)?);
+    let (top, arm) = (
+        func.layout.inst_block(branch)?,
+        func.layout.inst_block(twin)?,
+    );
     if !matches!(editor.flow.incoming(arm), [only] if only.branch == branch)
         || !runs_first(editor, twin, arm)
         || func.dfg.insts[twin].trap_code() != func.dfg.insts[inst].trap_code()

@@ -66,7 +66,9 @@ fn prepare(editor: &mut Editor, confiner: &mut Confiner, join: &mut Join) -> boo
     let saved = |edges: usize| edges as i64 * budget::BYTES_SAVED_BY_THREADING;
     let own_bytes = || {
         let insts = func.layout.block_insts(block);
-        insts.map(|inst| estimated_bytes(&func.dfg, inst)).sum::<i64>()
+        insts
+            .map(|inst| estimated_bytes(&func.dfg, inst))
+            .sum::<i64>()
     };
     let edges = join.decisions.len();
     let pays_whole = edges == editor.flow.incoming(block).len()
@@ -159,7 +161,10 @@ fn redirect_to_copy(editor: &mut Editor, group: &[Decision], exit: Edge) -> bool
         let args = edge.args(&func.dfg);
         args.filter_map(|arg| arg.as_value()).collect()
     };
-    let (target, is_cold) = (target_of(func, block, &group[0]), func.layout.is_cold(block));
+    let (target, is_cold) = (
+        target_of(func, block, &group[0]),
+        func.layout.is_cold(block),
+    );
     let (params, passed) = (func.dfg.block_params(block).to_vec(), args_of(func, exit));
     let insts = needed_insts(func, block, passed.clone());
     let by_facts = group.iter().find(|d| d.basis == Basis::PathFact);

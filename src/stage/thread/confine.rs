@@ -12,8 +12,8 @@
 use crate::analysis::flow::{Flow, home};
 use crate::editor::{Basis, Editor};
 use crate::ir::control::{Edge, for_each_operand, terminator};
-use crate::ir::target::is_cheap;
 use crate::ir::expr::definition;
+use crate::ir::target::is_cheap;
 use crate::tables::Groups;
 use crate::{Rewrite, budget};
 use cranelift_codegen::ir::{Block, Function, Inst, Value};
@@ -156,7 +156,9 @@ impl Confiner {
     pub fn confine(&mut self, editor: &mut Editor, block: Block, escapes: &[Escape]) -> bool {
         self.shelters[block] = self.shelter(&editor.flow, block).into();
         escapes.iter().all(|escape| {
-            let lifted = escape.lifts_to.zip(definition(&editor.func.dfg, escape.value));
+            let lifted = escape
+                .lifts_to
+                .zip(definition(&editor.func.dfg, escape.value));
             lifted.is_some_and(|(shelter, inst)| {
                 let end = terminator(&editor.func, shelter);
                 let mut edit = editor.edit(inst, Rewrite::Moved, Basis::Nothing);
@@ -168,9 +170,8 @@ impl Confiner {
 
     fn pass_down(&mut self, editor: &mut Editor, block: Block, escape: &Escape) -> bool {
         let (value, last) = (escape.value, terminator(&editor.func, block));
-        let is_full = |&child: &Block| {
-            editor.func.dfg.num_block_params(child) >= budget::EDGE_ARGUMENTS
-        };
+        let is_full =
+            |&child: &Block| editor.func.dfg.num_block_params(child) >= budget::EDGE_ARGUMENTS;
         if escape.needed_by.iter().any(is_full) {
             return false;
         }

@@ -68,7 +68,9 @@ fn thread(editor: &mut Editor) -> bool {
     }
     if !doomed.is_empty() {
         expect_facts_for(editor, doomed.iter().map(|(decision, _)| decision));
-        let trapped = doomed.iter().filter(|(d, trap)| trap_early(editor, d, *trap));
+        let trapped = doomed
+            .iter()
+            .filter(|(d, trap)| trap_early(editor, d, *trap));
         if trapped.count() > 0 {
             return true;
         }

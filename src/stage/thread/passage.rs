@@ -82,12 +82,12 @@ impl Passage<'_> {
             return Range::point(width, bits);
         }
         let outcome = match (ranges, expr) {
-            (Expr::Compare(cc, width, x, y), Expr::Compare(_, _, a, b)) => range(width, x)
-                .compare(cc, range(width, y))
-                .or_else(|| {
+            (Expr::Compare(cc, width, x, y), Expr::Compare(_, _, a, b)) => {
+                range(width, x).compare(cc, range(width, y)).or_else(|| {
                     let (a, b) = (self.operand(a)?, self.operand(b)?);
                     trail.decide(Test { cc, width, a, b })
-                }),
+                })
+            }
             _ => None,
         };
         match outcome {

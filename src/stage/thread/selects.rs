@@ -9,8 +9,8 @@
 use crate::editor::{Basis, Editor};
 use crate::ir::control::{Edge, terminator};
 use crate::ir::expr::{Operand, defining_opcode};
-use crate::ir::width::Width;
 use crate::ir::target::is_cheap;
+use crate::ir::width::Width;
 use crate::{Rewrite, budget};
 use cranelift_codegen::ir::{Block, BlockArg, Inst, InstructionData, Opcode, Value};
 use smallvec::SmallVec;

@@ -87,9 +87,11 @@ fn test(
     let is_inside = match (run.start, run.length) {
         (start, 1) => Expr::Compare(IntCC::Equal, W32, Var(index), Const(start)),
         (0, _) => below(index),
-        (start, _) => {
-            below(edit.compute(branch, W32, Expr::Binary(Opcode::Isub, Var(index), Const(start))))
-        }
+        (start, _) => below(edit.compute(
+            branch,
+            W32,
+            Expr::Binary(Opcode::Isub, Var(index), Const(start)),
+        )),
     };
     InstructionData::Brif {
         opcode: Opcode::Brif,

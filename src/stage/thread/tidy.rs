@@ -91,8 +91,7 @@ impl Tidier<'_, '_> {
             let edge = self.editor.flow.incoming(block)[index];
             let dfg = &self.editor.func.dfg;
             // Conditional edges keep the block, where they share the moves.
-            let gains = args == 0
-                || dfg.insts[edge.branch].opcode() == Opcode::Jump;
+            let gains = args == 0 || dfg.insts[edge.branch].opcode() == Opcode::Jump;
             if gains && self.skip(edge, block, jump, target) {
                 self.gained[block] -= 1;
                 self.gained[target] += isize::from(self.entries(block) > 0);

@@ -15,6 +15,7 @@ mod fields;
 mod promote;
 mod transfers;
 
+use crate::budget;
 use crate::editor::Editor;
 pub(super) use cut::{as_loaded, repeated};
 use fields::Fields;
@@ -30,10 +31,22 @@ pub(crate) struct Splitter {
 
 impl Splitter {
     pub fn run(&mut self, editor: &mut Editor) {
+        // A slot is private once those that held its address are values.
+        for _ in 0..budget::ROUNDS {
+            if !self.split(editor) {
+                break;
+            }
+        }
+        editor.release(self);
+    }
+
+    /// Says whether another try may find more.
+    fn split(&mut self, editor: &mut Editor) -> bool {
         let slots = editor.slots();
         if slots.all_private().all(|slot| !slots.is_read(slot)) {
-            return;
+            return false;
         }
+        let private = slots.all_private().count();
         let uses = editor.uses();
         self.inventory.take(editor, &slots, &uses);
         self.fields.plan(editor, &self.inventory);
@@ -41,6 +54,7 @@ impl Splitter {
         drop((slots, uses));
         editor.settle();
         self.promoter.run(editor);
-        editor.release(self);
+        editor.settle();
+        editor.slots().all_private().count() > private
     }
 }

@@ -81,7 +81,11 @@ pub fn arithmetic(opcode: Opcode, operands: &[u128], from: u32, to: u32) -> u128
     {
         let is_less = compare(FloatCC::LessThan, x, y, from)
             || compare(FloatCC::Equal, x, y, from) && signed(x, from) < 0;
-        return if is_less == (opcode == Opcode::Fmin) { x } else { y };
+        return if is_less == (opcode == Opcode::Fmin) {
+            x
+        } else {
+            y
+        };
     }
     if !is_interpreted(from) || !is_interpreted(to) {
         return uninterpreted(opcode, operands);

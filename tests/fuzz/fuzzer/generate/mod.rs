@@ -71,6 +71,10 @@ impl Default for Dialect {
 pub enum Theme {
     Any,
     /// An instruction of each of these forms, and little else.
+    #[allow(
+        dead_code,
+        reason = "the benchmarks share this file, and make no such theme"
+    )]
     Forms(&'static [&'static Form]),
     /// No room in its table of memory flags.
     FullFlagTable,
