@@ -139,7 +139,7 @@ impl<'a> Job<'a> {
             .verify
             .then(|| Audit::before(&self.editor.func));
         body(&mut self.editor);
-        self.editor.settle();
+        self.editor.end_stage();
         audit.map_or(Ok(()), |audit| {
             audit.after(&mut self.editor, self.isa, stage)
         })

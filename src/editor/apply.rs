@@ -58,6 +58,9 @@ impl Editor<'_> {
                     self.rename(old);
                 }
                 let new = self.current(new);
+                if self.books.replacements.0.is_empty() {
+                    self.books.replacements.0.resize(self.func.dfg.num_values());
+                }
                 self.books.replacements.0[old] = Cell::new(new.into());
                 self.has_stale_uses = true;
                 labels::transfer(&mut self.func.0.dfg, old, new);

@@ -27,7 +27,6 @@ use crate::ir::survey::Survey;
 use crate::ir::target::Target;
 use crate::ir::width::Width;
 use crate::journal::Journal;
-use crate::tables::reset;
 use crate::{Goal, Options, Rewrite, budget};
 pub(crate) use accesses::Address;
 use analyses::Analyses;
@@ -152,7 +151,7 @@ impl<'a> Editor<'a> {
         books.unfolded.clear();
         books.decided.clear();
         books.log.clear();
-        reset(&mut books.replacements.0, func.dfg.num_values());
+        books.replacements.0.clear();
         labels::resolve_aliases(&mut func.dfg);
         let mut editor = Self {
             func: ReadOnly(func),
@@ -178,6 +177,13 @@ impl<'a> Editor<'a> {
     pub fn settle(&mut self) {
         self.settle_function();
         self.refresh_gate();
+    }
+
+    /// Settles, and forgets what replaced what. A replaced parameter that is not
+    /// swept is then a value like any other, which a later stage may come to use.
+    pub fn end_stage(&mut self) {
+        self.settle();
+        self.books.replacements.0.clear();
     }
 
     fn settle_function(&mut self) {

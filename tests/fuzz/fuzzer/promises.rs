@@ -41,7 +41,8 @@ pub fn check(flags: &Flags, old: &Function, new: &Function, stats: &Stats) -> Re
 }
 
 /// The instructions of `new` that stand before a loop, and stood in it in `old`.
-/// A copy is known by its source location, or else by its operands. Constants stand nowhere.
+/// A copy is known by its source location, or else by the operands and offset of one
+/// that has gone. Constants stand nowhere.
 fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
     let [before, after] = [old, new].map(|func| {
         let mut ctx = Context::for_function(func.clone());
@@ -55,7 +56,10 @@ fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
         let is_source = |&other: &Inst| match location.is_default() {
             false => old.srcloc(other) == location,
             true if old.layout.inst_block(inst).is_some() => other == inst,
-            true => spelling(old, other) == spelling(new, inst),
+            true => {
+                new.layout.inst_block(other).is_none()
+                    && spelling(old, other) == spelling(new, inst)
+            }
         };
         let sources = originals.iter().copied().filter(is_source);
         let homes: Vec<Block> = sources.filter_map(|i| old.layout.inst_block(i)).collect();
@@ -78,7 +82,7 @@ fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
     insts
 }
 
-fn spelling(func: &Function, inst: Inst) -> (Opcode, Type, Vec<Value>) {
+fn spelling(func: &Function, inst: Inst) -> (Opcode, Type, Option<i32>, Vec<Value>) {
     let dfg = &func.dfg;
     let args = dfg
         .inst_args(inst)
@@ -87,6 +91,7 @@ fn spelling(func: &Function, inst: Inst) -> (Opcode, Type, Vec<Value>) {
     (
         dfg.insts[inst].opcode(),
         dfg.ctrl_typevar(inst),
+        dfg.insts[inst].load_store_offset(),
         args.collect(),
     )
 }
