@@ -119,7 +119,7 @@ impl Matcher<'_> {
         } else {
             self.members.len() as i64 - 1
         };
-        self.template.gain -= JUMP_BYTES * jumps + MOVE_BYTES;
+        self.template.gain -= JUMP_BYTES * jumps;
         Some(())
     }
 

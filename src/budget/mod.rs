@@ -102,6 +102,8 @@ pub(crate) const KEPT_SCRATCH_INSTS: usize = 8192;
 
 /// Instructions in the longest block that is not laid out anew when some move.
 pub(crate) const INSTS_INSERTED_IN_PLACE: usize = 512;
+/// Instructions within which an argument that is extended only once is kept extended.
+pub(crate) const EARLY_INSTS: usize = 64;
 /// Reloads that cost as much as saving and restoring one register.
 pub(crate) const RELOADS_PER_SAVED_REGISTER: usize = 2;
 /// Loads lifted out of one loop before registers run short.

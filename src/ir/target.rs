@@ -7,7 +7,7 @@ use super::control::condition;
 use super::expr::{constant, definition};
 use super::width::Width;
 use cranelift_codegen::ir::{DataFlowGraph, Inst, InstructionData, Opcode, Value, types};
-use target_lexicon::Architecture;
+use target_lexicon::{Aarch64Architecture, Architecture};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Target {
@@ -123,7 +123,7 @@ impl Target {
     pub fn of(architecture: Architecture) -> Self {
         match architecture {
             Architecture::X86_64 => Self::X64,
-            Architecture::Aarch64(_) => Self::Aarch64,
+            Architecture::Aarch64(Aarch64Architecture::Aarch64) => Self::Aarch64,
             Architecture::Riscv64(_) => Self::Riscv64,
             Architecture::S390x => Self::S390x,
             _ => Self::Other,

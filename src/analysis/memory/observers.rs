@@ -34,6 +34,7 @@ pub(crate) fn is_unobserved(
     slots: &Slots,
     block: Block,
     write: Inst,
+    may_trap_instead: impl Fn(Inst) -> bool,
 ) -> Option<bool> {
     if traps_in_view(func, write) {
         return Some(false);
@@ -74,6 +75,7 @@ pub(crate) fn is_unobserved(
             steps = steps.checked_sub(budget::DEAD_STORE_STEPS_PER_EFFECT)?;
             match stored.left_after(inst, left) {
                 None => return Some(false),
+                Some(0) if trap.is_some() && !may_trap_instead(inst) => return Some(false),
                 Some(0) => continue 'paths,
                 Some(bytes) => left = bytes,
             }

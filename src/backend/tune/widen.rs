@@ -16,7 +16,9 @@ use crate::ir::expr::{Expr, constant, definition};
 use crate::ir::target::Target;
 use crate::ir::width::Width::{W32, W64};
 use crate::{Rewrite, budget};
-use cranelift_codegen::ir::{Block, Inst, InstructionData, Opcode, Value, ValueDef, types};
+use cranelift_codegen::ir::{
+    Block, Function, Inst, InstructionData, Opcode, Value, ValueDef, types,
+};
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 
@@ -51,7 +53,10 @@ impl Widener {
                     self.widen_param(editor, uses, block, position)
                 }
                 ValueDef::Param(entry, _)
-                    if has_narrow_uses && Some(entry) == func.layout.entry_block() =>
+                    if has_narrow_uses
+                        && Some(entry) == func.layout.entry_block()
+                        && (usage.extensions > 1
+                            || is_extended_at_once(func, uses, entry, value)) =>
                 {
                     self.widen_before(editor, uses, func.layout.first_inst(entry), value)
                 }
@@ -191,6 +196,13 @@ impl Widener {
             );
         }
     }
+}
+
+/// Whether `block` extends `value` near its start, and before any call.
+fn is_extended_at_once(func: &Function, uses: &Uses, block: Block, value: Value) -> bool {
+    let insts = func.layout.block_insts(block).take(budget::EARLY_INSTS);
+    let mut early = insts.take_while(|&inst| !func.dfg.insts[inst].opcode().is_call());
+    early.any(|inst| uses.extensions_of(value).any(|other| other == inst))
 }
 
 /// Whether no edge would need a new instruction to pass its argument extended.

@@ -222,6 +222,7 @@ impl Edit<'_, '_> {
             steps: &editor.books.steps,
             basis: self.basis,
             first_draft: self.first_draft,
+            positions: Default::default(),
         };
         let gate = &mut editor.books.gate;
         gate.is_stale = true;
@@ -245,6 +246,7 @@ impl Edit<'_, '_> {
             steps: &self.books.steps,
             basis: self.basis,
             first_draft: self.first_draft,
+            positions: Default::default(),
         }
     }
 }

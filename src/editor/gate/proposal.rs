@@ -6,7 +6,9 @@ use crate::editor::step::{Basis, Position, Step};
 use crate::ir::control::for_each_operand;
 use cranelift_codegen::ir::{Block, BlockCall, Function, Inst, InstructionData, Value};
 use cranelift_entity::EntityRef;
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
+use std::cell::OnceCell;
 
 pub(super) type Values = SmallVec<[Value; 8]>;
 
@@ -17,6 +19,8 @@ pub(super) struct Proposal<'a> {
     pub steps: &'a [Step],
     pub basis: Basis,
     pub first_draft: usize,
+    /// Those of the drafts, once a rule has asked for one.
+    pub positions: OnceCell<FxHashMap<Inst, Position>>,
 }
 
 impl Proposal<'_> {
@@ -115,11 +119,13 @@ impl Proposal<'_> {
 
     /// Where the edit puts `draft`.
     pub fn position_of(&self, draft: Inst) -> Option<Position> {
-        self.steps.iter().find_map(|step| match *step {
-            Step::Create(inst, position) | Step::Copy(inst, position) if inst == draft => {
-                Some(position)
-            }
-            _ => None,
-        })
+        let positions = self.positions.get_or_init(|| {
+            let placed = self.steps.iter().filter_map(|step| match *step {
+                Step::Create(inst, position) | Step::Copy(inst, position) => Some((inst, position)),
+                _ => None,
+            });
+            placed.collect()
+        });
+        positions.get(&draft).copied()
     }
 }

@@ -22,7 +22,15 @@ pub(crate) fn run(editor: &mut Editor) {
             if bulk.is_none() && Effect::of(&editor.func.dfg.insts[inst]) != Effect::Store {
                 continue;
             }
-            match is_unobserved(&editor.func, &editor.flow, &slots, block, inst) {
+            let may_trap_instead = |later| editor.may_stand_for(later, inst);
+            match is_unobserved(
+                &editor.func,
+                &editor.flow,
+                &slots,
+                block,
+                inst,
+                may_trap_instead,
+            ) {
                 Some(true) => {
                     let mut edit = editor.edit(inst, Rewrite::StoreDead, Basis::Nothing);
                     if let (Some(bulk), &[result]) = (bulk, edit.func.dfg.inst_results(inst)) {

@@ -94,9 +94,9 @@ fn prepare(editor: &mut Editor, confiner: &mut Confiner, join: &mut Join) -> boo
 /// The size of the copy of `block` that `group`, with one exit, needs.
 fn copied_bytes(func: &Function, block: Block, group: &[Decision], escapes: &[Escape]) -> i64 {
     let target = target_of(func, block, &group[0]);
-    let carried = escapes
-        .iter()
-        .filter(|escape| escape.lifts_to.is_none() && escape.needed_by.contains(&target));
+    let carried = escapes.iter().filter(|escape| {
+        escape.lifts_to.is_none() && escape.needed_by.binary_search(&target).is_ok()
+    });
     let exit = exit_of(func, block, &group[0]);
     let args = exit.args(&func.dfg).filter_map(|arg| arg.as_value());
     let mut wanted: Values = args.chain(carried.map(|escape| escape.value)).collect();

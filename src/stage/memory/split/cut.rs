@@ -174,7 +174,9 @@ fn fit(
     scalars: &mut Vec<Scalar>,
 ) {
     let inst = scalar.inst;
-    let access = Access::of(&editor.func.dfg, inst).expect("it is one");
+    let mut access = Access::of(&editor.func.dfg, inst).expect("it is one");
+    // A whole field may have bytes of other regions too.
+    access.flags = access.flags.with_alias_region(None);
     let ty = editor.func.dfg.value_type(access.value);
     let is_misfit = |parts: &Parts| parts.len() > 1 || parts[0].1.bytes() != access.size;
     let Some(parts) = fields_under(editor, fields, scalar, access.size).filter(is_misfit) else {

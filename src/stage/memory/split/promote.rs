@@ -4,8 +4,7 @@
 //! Each load gives way to what was stored last, with a parameter wherever that
 //! depends on the path, and the stores go.
 //!
-//! Bytes that were never written may read as anything. They read as zero, and a
-//! store that only passes them on is dropped.
+//! Bytes that were never written may read as anything. They read as zero.
 
 use super::cut::{as_loaded, as_stored};
 use crate::analysis::flow::Flow;
@@ -89,9 +88,6 @@ impl Promoter {
             }
         }
         self.touches = touches;
-        if !self.unwritten.is_empty() {
-            self.drop_idle_stores(editor);
-        }
     }
 
     fn state(&mut self, block: Block) -> &mut BlockState {
@@ -281,21 +277,6 @@ impl Promoter {
                     self.unwritten.push(zero(edit, ty)?);
                     self.unwritten.last().copied()
                 })
-            }
-        }
-    }
-
-    fn drop_idle_stores(&self, editor: &mut Editor) {
-        let (slots, uses) = (editor.slots(), editor.uses());
-        for &inst in &uses.insts {
-            if let Some(store) = Access::of(&editor.func.dfg, inst)
-                && store.is_store()
-                && self.unwritten.contains(&store.value)
-                && (store.flags.notrap() || slots.field(&editor.func, &store).is_some())
-            {
-                let mut edit = editor.edit(inst, Rewrite::StoreDead, Basis::Nothing);
-                edit.remove(inst);
-                edit.commit(|_| "it passes on bytes of a slot that were never written".into());
             }
         }
     }

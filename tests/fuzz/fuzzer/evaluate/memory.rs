@@ -125,6 +125,7 @@ impl Run<'_> {
         if flags.aligned() && !address.is_multiple_of(size as u64) {
             return Err(End::Undefined("an `aligned` access is not aligned"));
         }
+        let is_claimed = claimed.is_some_and(|region| self.stack.claim(address, size, region));
         let Some((area, bytes)) = self.locate(address, size)? else {
             if writes && ty == types::I128 {
                 self.store_first_half(access, new(Held::default()))?;
@@ -133,7 +134,8 @@ impl Run<'_> {
         };
         // A stray access must not reach what the world relies on.
         let needs_region = is_original && matches!(area, Area::Mailbox | Area::Bounds);
-        if claimed.map_or(needs_region, |claimed| claimed != area) {
+        let is_inside = |claimed| is_claimed || claimed == area && area != Area::Stack;
+        if !claimed.map_or(!needs_region, is_inside) {
             return Err(End::Undefined("an access leaves its region"));
         }
         if is_readonly && area != Area::Constants {

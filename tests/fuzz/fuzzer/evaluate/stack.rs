@@ -1,6 +1,6 @@
 //! The stack slots of a run, and which of their bytes nothing has written.
 
-use super::super::world::{Frame, digest};
+use super::super::world::{Area, Frame, digest};
 use super::lanes::fixed;
 use cranelift_codegen::entity::EntityRef;
 use cranelift_codegen::ir::{Function, StackSlot, Type};
@@ -12,6 +12,8 @@ struct Slot {
     address: u64,
     bytes: Vec<u8>,
     unwritten: Vec<u8>,
+    /// The region that an access has named for each byte.
+    regions: Vec<Option<Area>>,
 }
 
 /// Some bytes of memory.
@@ -48,6 +50,7 @@ impl Stack {
             address: first + index * distance + (1 << align_shift),
             bytes: vec![GARBAGE; size as usize],
             unwritten: vec![0xff; size as usize],
+            regions: vec![None; size as usize],
         });
         Self {
             slots: slots.collect(),
@@ -75,6 +78,16 @@ impl Stack {
             contents: slot.bytes.get_mut(range.clone())?,
             unwritten: Some(&mut slot.unwritten[range]),
         })
+    }
+
+    /// Puts these bytes in `region`. False unless they are in a slot, and in no other region.
+    pub fn claim(&mut self, address: u64, size: usize, region: Area) -> bool {
+        let is_there = self.locate(address, size).is_some();
+        is_there && matches!(region, Area::Stack | Area::Left | Area::Right) && {
+            let slot = &mut self.slots[((address - self.first) / self.distance) as usize];
+            let mut bytes = slot.regions[(address - slot.address) as usize..][..size].iter_mut();
+            bytes.all(|known| *known.get_or_insert(region) == region)
+        }
     }
 
     pub fn digest(&mut self, slots: impl Iterator<Item = StackSlot>) -> u64 {

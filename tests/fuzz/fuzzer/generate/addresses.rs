@@ -1,7 +1,7 @@
 //! The address of a place, spelled in many ways, and the flags that are true of it.
 
 use super::super::world::{ARRAY_ORIGIN, Area, HEAP_POINTER};
-use super::places::{Base, Marked, Place, Subscript};
+use super::places::{Base, Marked, Place, Subscript, region};
 use super::{Generator, Regions};
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{
@@ -143,6 +143,15 @@ impl Generator<'_> {
     pub(super) fn flags(&mut self, place: Place, writes: bool) -> MemFlagsData {
         let mut flags = match place.base {
             Base::Area(area) => self.region_flags(area),
+            Base::Slot(slot)
+                if self.profile.fields_have_regions && slot.as_u32() as usize >= self.slots =>
+            {
+                let word = |byte: u32| (u32::from(place.offset) + byte) / 4;
+                match word(0) == word(place.ty.bytes() - 1) {
+                    true => region([Area::Left, Area::Right][word(0) as usize % 2]),
+                    false => MemFlagsData::new(),
+                }
+            }
             Base::Slot(_) => self.region_flags(Area::Stack),
             Base::Pointer(_) if self.profile.regions != Regions::All => MemFlagsData::new(),
             Base::Alias | Base::Symbol(_) | Base::Pointer(_) => self.region_flags(Area::Left),

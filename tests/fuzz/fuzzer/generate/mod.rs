@@ -210,6 +210,8 @@ struct Profile {
     /// Whether every access that cannot fault says so.
     is_trusting: bool,
     layout: Layout,
+    /// Whether the words of a record's own slot take turns in two regions.
+    fields_have_regions: bool,
     forms: Vec<&'static Form>,
 }
 
@@ -346,6 +348,7 @@ impl Profile {
             has_metadata: dice.percent(20),
             is_trusting: dice.percent(40),
             layout: Layout::new(dice),
+            fields_have_regions: dice.percent(20),
             forms: dialect.family(dice),
         }
     }

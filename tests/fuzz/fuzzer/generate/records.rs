@@ -191,7 +191,20 @@ impl Generator<'_> {
                 let field = self.field(record);
                 self.write(field);
             }
+            14 if self.dice.percent(30) => self.test_tag_bits(),
             _ => self.read_record(),
+        }
+    }
+
+    /// Observes the bits of an address that its slot's alignment settles.
+    fn test_tag_bits(&mut self) {
+        let record = self.record(false);
+        if let Base::Slot(slot) = record.base {
+            let mask = (1 << self.pos.func.sized_stack_slots[slot].align_shift.min(3)) - 1;
+            let (address, offset) = (self.record_address(record), self.dice.one_of(&[0, 1, 2, 4]));
+            let address = self.plus(address, offset);
+            let tag = self.with_constant(Opcode::Band, address, mask);
+            self.observe(tag);
         }
     }
 
