@@ -22,11 +22,10 @@ pub fn has_solver(test: &str) -> bool {
             "z3 is not installed"
         );
         // Unlike `eprintln!`, this is not captured.
-        writeln!(
+        _ = writeln!(
             std::io::stderr(),
             "\nSKIPPED: {test} needs z3, which is not installed"
-        )
-        .unwrap();
+        );
     }
     is_there
 }

@@ -16,7 +16,7 @@ pub fn has_z3() -> bool {
         "CLIF_GVN_REQUIRE_Z3 is set, and z3 is not installed"
     );
     let test = thread::current().name().unwrap_or_default().to_owned();
-    writeln!(io::stderr(), "SKIPPED {test}: z3 is not installed").unwrap();
+    _ = writeln!(io::stderr(), "SKIPPED {test}: z3 is not installed");
     false
 }
 

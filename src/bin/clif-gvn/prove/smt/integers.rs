@@ -69,12 +69,19 @@ fn is_linear(t: &Terms, term: Term) -> bool {
     match t.op(term) {
         Op::Const(_) | Op::Eq | Op::Ult | Op::Slt | Op::Ite | Op::Extract(_) => true,
         Op::And | Op::Or | Op::Xor if width == 1 => true,
+        Op::And | Op::Or | Op::Xor if args.iter().all(|&arg| is_flag(t, arg)) => true,
         Op::Add | Op::Concat | Op::Repeat => width > 1,
         Op::Mul | Op::UDiv | Op::SDiv => constant.is_some_and(|constant| constant != 0),
         Op::Xor => constant == Some(ones(width)),
         Op::And => constant.is_some_and(|mask| mask.count_ones() == span(mask).len() as u32),
         _ => false,
     }
+}
+
+/// Whether `term` is one bit, extended with zeros.
+fn is_flag(t: &Terms, term: Term) -> bool {
+    t.op(term) == Op::Concat
+        && matches!(t.args(term)[..], [bit, rest] if t.width(bit) == 1 && t.value(rest) == Some(0))
 }
 
 /// From the lowest set bit to the highest.
@@ -135,6 +142,11 @@ impl Writer<'_> {
         match t.op(term) {
             Op::Const(value) if width == 1 => (value == 1).to_string(),
             Op::Const(value) => number(signed(value, width)),
+            op @ (Op::And | Op::Or | Op::Xor) if args.iter().all(|&arg| is_flag(t, arg)) => {
+                let is_set = |writer: &Self, flag| format!("(= 1 {})", writer.names[&flag]);
+                let head = format!("{op:?}").to_lowercase();
+                format!("(ite {} 1 0)", list(&head, is_set))
+            }
             Op::And if width == 1 => list("and", named),
             Op::Or => list("or", named),
             Op::Xor if width == 1 => list("xor", named),

@@ -115,7 +115,8 @@ impl Solver {
         }
         let tactic = match script.theory {
             Theory::Bits => {
-                "(then simplify propagate-values solve-eqs simplify (using-params smt :relevancy 0))"
+                "(then simplify propagate-values solve-eqs simplify \
+                 (if is-qfbv (then bit-blast sat) (using-params smt :relevancy 0)))"
             }
             Theory::Floats => "(then simplify propagate-values solve-eqs fpa2bv simplify smt)",
             // The newer arithmetic solver overruns its resource limit on these.
