@@ -42,7 +42,7 @@
 (assert_return (invoke "twice" (u32.const 0)) (u32.const 0))
 (assert_return (invoke "twice" (u32.const 3)) (u32.const 588))
 (assert_return (invoke "twice" (u32.const 5)) (u32.const 1054))
-(assert_trap (invoke "twice" (u32.const 6)) "out of bounds")
+(assert_trap (invoke "twice" (u32.const 6)) "string content out-of-bounds")
 
 ;; One component drops another's resources, which runs that one's destructor.
 (component

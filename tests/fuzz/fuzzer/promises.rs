@@ -5,7 +5,7 @@ use super::check::{Failure, Fault};
 use super::targets::enable_licm;
 use clif_gvn::{Rewrite, Stats};
 use cranelift_codegen::Context;
-use cranelift_codegen::ir::{Block, Function, Inst, Opcode, Type, Value};
+use cranelift_codegen::ir::{Block, Function, Inst};
 use cranelift_codegen::settings::Flags;
 
 /// The rewrites that rest on knowing what memory holds.
@@ -41,8 +41,7 @@ pub fn check(flags: &Flags, old: &Function, new: &Function, stats: &Stats) -> Re
 }
 
 /// The instructions of `new` that stand before a loop, and stood in it in `old`.
-/// A copy is known by its source location, or else by the operands and offset of one
-/// that has gone. Constants stand nowhere.
+/// A copy is known by its source location, if it has one. Constants stand nowhere.
 fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
     let [before, after] = [old, new].map(|func| {
         let mut ctx = Context::for_function(func.clone());
@@ -55,11 +54,7 @@ fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
         let (block, location) = (new.layout.inst_block(inst).unwrap(), new.srcloc(inst));
         let is_source = |&other: &Inst| match location.is_default() {
             false => old.srcloc(other) == location,
-            true if old.layout.inst_block(inst).is_some() => other == inst,
-            true => {
-                new.layout.inst_block(other).is_none()
-                    && spelling(old, other) == spelling(new, inst)
-            }
+            true => other == inst,
         };
         let sources = originals.iter().copied().filter(is_source);
         let homes: Vec<Block> = sources.filter_map(|i| old.layout.inst_block(i)).collect();
@@ -80,18 +75,4 @@ fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
     let mut insts = instructions(new);
     insts.retain(|inst| !new.dfg.inst_args(*inst).is_empty() && is_lifted(inst));
     insts
-}
-
-fn spelling(func: &Function, inst: Inst) -> (Opcode, Type, Option<i32>, Vec<Value>) {
-    let dfg = &func.dfg;
-    let args = dfg
-        .inst_args(inst)
-        .iter()
-        .map(|&arg| dfg.resolve_aliases(arg));
-    (
-        dfg.insts[inst].opcode(),
-        dfg.ctrl_typevar(inst),
-        dfg.insts[inst].load_store_offset(),
-        args.collect(),
-    )
 }
