@@ -49,6 +49,7 @@ struct Args {
 }
 
 fn main() -> Result<ExitCode> {
+    clif_gvn_bench::child::end_quietly_on_closed_pipe();
     let args = Args::parse();
     let end = args
         .seed

@@ -198,6 +198,11 @@ impl Edit<'_, '_> {
                 require(keeps_opcode || !is_fixture(func, inst), Refusal::Fixture)?;
                 lowers(data, inst)
             }
+            // Cranelift's reader knows no such parameter.
+            Step::AddParam(param) => require(
+                !dfg.value_type(param).is_dynamic_vector(),
+                Refusal::Lowering,
+            ),
             Step::Remove(inst) | Step::Move(inst, _) => {
                 require(!is_fixture(func, inst), Refusal::Fixture)
             }

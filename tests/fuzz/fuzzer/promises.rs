@@ -7,7 +7,7 @@ use clif_gvn::{Rewrite, Stats};
 use cranelift_codegen::Context;
 use cranelift_codegen::ir::{Block, Function, Inst, Opcode, Type, ValueDef};
 use cranelift_codegen::settings::Flags;
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 /// The rewrites that rest on knowing what memory holds.
 const OF_MEMORY: [Rewrite; 6] = [
@@ -42,7 +42,7 @@ pub fn check(flags: &Flags, old: &Function, new: &Function, stats: &Stats) -> Re
 }
 
 /// The instructions of `new` that stand before a loop, and stood in it in `old`.
-/// A copy is known by its source location, or else by its operands. Constants stand nowhere.
+/// A copy is known by its users, or else by its source location. Constants stand nowhere.
 fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
     let [before, after] = [old, new].map(|func| {
         let mut ctx = Context::for_function(func.clone());
@@ -51,20 +51,15 @@ fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
         ctx
     });
     let originals = instructions(old);
-    let used = needed(old);
+    let stands_in_for = stand_ins(old, new);
     let is_lifted = |&inst: &Inst| {
         let (block, location) = (new.layout.inst_block(inst).unwrap(), new.srcloc(inst));
-        let is_source = |&other: &Inst| match location.is_default() {
-            false => old.srcloc(other) == location,
-            true if old.layout.inst_block(inst).is_some() => other == inst,
-            true => spelling(old, other) == spelling(new, inst) && used.contains(&other),
+        let is_source = |&other: &Inst| match stands_in_for.get(&inst) {
+            Some(&model) => spelling(old, other) == spelling(old, model),
+            None if location.is_default() => other == inst,
+            None => old.srcloc(other) == location,
         };
         let sources = originals.iter().copied().filter(is_source);
-        // A new instruction that only looks like one that has stayed is no copy of it.
-        let has_stayed = |other| other != inst && new.layout.inst_block(other).is_some();
-        if location.is_default() && sources.clone().any(has_stayed) {
-            return false;
-        }
         let homes: Vec<Block> = sources.filter_map(|i| old.layout.inst_block(i)).collect();
         if homes.is_empty() || homes.contains(&block) {
             return false;
@@ -85,20 +80,29 @@ fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
     insts
 }
 
-/// The instructions that a store, a call or a branch depends on.
-fn needed(func: &Function) -> HashSet<Inst> {
-    let dfg = &func.dfg;
-    let (mut needed, mut pending) = (HashSet::new(), instructions(func));
-    pending.retain(|&inst| !dfg.has_results(inst) || dfg.insts[inst].opcode().is_call());
-    while let Some(inst) = pending.pop() {
-        if needed.insert(inst) {
-            pending.extend(
-                dfg.inst_values(inst)
-                    .filter_map(|v| dfg.value_def(v).inst()),
-            );
+/// Each new instruction that gives an old one an operand, with the one, spelled
+/// alike, that gave it before.
+fn stand_ins(old: &Function, new: &Function) -> HashMap<Inst, Inst> {
+    let mut found = HashMap::new();
+    for user in instructions(old) {
+        for (&was, &is) in old.dfg.inst_args(user).iter().zip(new.dfg.inst_args(user)) {
+            if new.layout.inst_block(user).is_some()
+                && let Some(model) = old.dfg.value_def(was).inst()
+                && let Some(inst) = new.dfg.value_def(is).inst()
+                && old.layout.inst_block(inst).is_none()
+                && spelling(old, model) == spelling(new, inst)
+            {
+                found.insert(inst, model);
+            }
         }
     }
-    needed
+    // The rest may be copies of an equal one, which stood elsewhere.
+    let mut stayed = instructions(old);
+    stayed.retain(|&inst| new.layout.inst_block(inst).is_some());
+    found.retain(|&inst, _| {
+        (stayed.iter()).all(|&other| spelling(new, other) != spelling(new, inst))
+    });
+    found
 }
 
 /// Operands go by their definitions, which the pass may give new names.
