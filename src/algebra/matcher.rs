@@ -93,8 +93,21 @@ pub(super) fn find(
     args: &[Value],
     plan: &mut Plan,
 ) -> Option<Found> {
+    match candidates(root, heads) {
+        [] => None,
+        variants => try_variants(context, variants, value, args, plan),
+    }
+}
+
+fn try_variants(
+    context: Context,
+    variants: &[u16],
+    value: Value,
+    args: &[Value],
+    plan: &mut Plan,
+) -> Option<Found> {
     let mut values = [value; SLOTS];
-    for &index in candidates(root, heads) {
+    for &index in variants {
         let variant = &VARIANTS[usize::from(index)];
         if variant.phase > context.phases.1 {
             break;

@@ -36,7 +36,7 @@ pub(crate) fn is_unobserved(
     write: Inst,
     may_trap_instead: impl Fn(Inst) -> bool,
 ) -> Option<bool> {
-    if traps_in_view(func, write) {
+    if traps_in_view(func, write, &may_trap_instead) {
         return Some(false);
     }
     let Some(place) = Place::of(func, slots, write) else {
@@ -99,19 +99,19 @@ pub(crate) fn is_unobserved(
 }
 
 /// A quick answer for most stores: it may trap, and what follows it at once is
-/// neither a store nor a branch.
-fn traps_in_view(func: &Function, store: Inst) -> bool {
+/// neither a branch nor a store that may trap instead.
+fn traps_in_view(func: &Function, store: Inst, may_trap_instead: impl Fn(Inst) -> bool) -> bool {
     let data = &func.dfg.insts[store];
     let following = std::iter::successors(func.layout.next_inst(store), |&inst| {
         func.layout.next_inst(inst)
     });
-    let mut effects = following.map(|inst| Effect::of(&func.dfg.insts[inst]));
+    let mut effects = following.map(|inst| (inst, Effect::of(&func.dfg.insts[inst])));
     func.sized_stack_slots.is_empty()
         && data.memflags_trap_code(&func.dfg).is_some()
-        && !matches!(
-            effects.find(|&effect| effect != Effect::Pure),
-            Some(Effect::Store | Effect::Branch)
-        )
+        && match effects.find(|&(_, effect)| effect != Effect::Pure) {
+            Some((next, Effect::Store)) => !may_trap_instead(next),
+            next => !matches!(next, Some((_, Effect::Branch))),
+        }
 }
 
 /// The trap that an access may raise. A stack slot is always there.

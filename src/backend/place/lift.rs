@@ -25,6 +25,9 @@ use smallvec::SmallVec;
 type Spine = SmallVec<[Block; 16]>;
 
 pub(super) fn run(editor: &mut Editor) {
+    if !(editor.flow.rpo.iter()).any(|&block| editor.flow.is_header(block)) {
+        return;
+    }
     let (slots, clobbers) = (editor.slots(), editor.clobbers());
     for index in (1..editor.flow.rpo.len()).rev() {
         let header = editor.flow.rpo[index];

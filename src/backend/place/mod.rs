@@ -25,7 +25,7 @@ use crate::ir::control::{for_each_operand, terminator};
 use crate::ir::expr::constant;
 use crate::ir::target::{Rebuild, Sharing, Target};
 use crate::tables::reset;
-use crate::{Goal, Rewrite, budget};
+use crate::{Rewrite, budget};
 use cranelift_codegen::ir::{Block, Inst, InstructionData, Opcode, Value};
 use cranelift_entity::SecondaryMap;
 use mobility::{Mobility, Span};
@@ -297,7 +297,6 @@ impl Placer {
                 Rebuild::Slow => true,
                 Rebuild::SmallConstant => false,
                 Rebuild::Reload => crosses_no_call,
-                _ if editor.setting.goal == Goal::Size => false,
                 _ => crosses_no_call && (stood_outside || has_room),
             };
             if !lifts {
