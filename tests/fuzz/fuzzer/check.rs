@@ -99,6 +99,9 @@ pub fn check(case: &Case, gvn: &mut Gvn) -> Result<Runs, Failure> {
         }
         if let Entry::Prepare(isa) = &case.entry {
             promises::check(isa.flags(), &case.func, &optimized, gvn.stats())?;
+            if !targets::enable_licm(isa.flags()) {
+                promises::check_tuning(case, &mut Gvn::default())?;
+            }
         }
         let mut runs = compare(case, &optimized)?;
         if let Some(isa) = &case.back_end {

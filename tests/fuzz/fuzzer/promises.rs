@@ -1,9 +1,9 @@
 //! What the pass promises when Cranelift's flags turn an optimization off.
 
-use super::case::instructions;
-use super::check::{Failure, Fault};
+use super::case::{Case, instructions};
+use super::check::{Failure, Fault, optimize};
 use super::targets::enable_licm;
-use clif_gvn::{Rewrite, Stats};
+use clif_gvn::{Gvn, Rewrite, Stage, Stats};
 use cranelift_codegen::Context;
 use cranelift_codegen::ir::{Block, Function, Inst, Opcode, Type, ValueDef};
 use cranelift_codegen::settings::Flags;
@@ -29,21 +29,37 @@ pub fn check(flags: &Flags, old: &Function, new: &Function, stats: &Stats) -> Re
     {
         return broken(format!("`{rewrite}` fired without alias analysis"));
     }
-    for inst in lifted(old, new) {
+    for inst in lifted(old, new, &HashMap::new()) {
         let data = &new.dfg.insts[inst];
         let access = data
             .memflags_data(&new.dfg)
             .filter(|_| data.opcode().can_load());
         if !enable_licm(flags) || access.is_some_and(|flags| !flags.readonly()) {
-            return broken(format!("`{}` left its loop", new.dfg.display_inst(inst)));
+            return left_its_loop(new, inst);
         }
     }
     Ok(())
 }
 
+/// With `enable_licm=false`, runs `tune` alone. No stage then shares a value with an
+/// equal outside its loop, so its users show where each has gone.
+pub fn check_tuning(case: &Case, gvn: &mut Gvn) -> Result<(), Failure> {
+    let mut case = case.clone();
+    case.options.disabled = Stage::ALL.to_vec();
+    case.options.disabled.retain(|&stage| stage != Stage::Tune);
+    let (old, new) = (&case.func, &optimize(&case, gvn)?);
+    (lifted(old, new, &stand_ins(old, new)).first())
+        .map_or(Ok(()), |&inst| left_its_loop(new, inst))
+}
+
+fn left_its_loop(func: &Function, inst: Inst) -> Result<(), Failure> {
+    let detail = format!("`{}` left its loop", func.dfg.display_inst(inst));
+    Err(Failure::new(Fault::IgnoredFlag, detail))
+}
+
 /// The instructions of `new` that stand before a loop, and stood in it in `old`.
-/// A copy is known by its users, or else by its source location. Constants stand nowhere.
-fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
+/// A copy is known by `stands_in_for`, or else by its source location. Constants stand nowhere.
+fn lifted(old: &Function, new: &Function, stands_in_for: &HashMap<Inst, Inst>) -> Vec<Inst> {
     let [before, after] = [old, new].map(|func| {
         let mut ctx = Context::for_function(func.clone());
         ctx.flowgraph();
@@ -51,7 +67,6 @@ fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
         ctx
     });
     let originals = instructions(old);
-    let stands_in_for = stand_ins(old, new);
     let is_lifted = |&inst: &Inst| {
         let (block, location) = (new.layout.inst_block(inst).unwrap(), new.srcloc(inst));
         let is_source = |&other: &Inst| match stands_in_for.get(&inst) {
@@ -60,8 +75,10 @@ fn lifted(old: &Function, new: &Function) -> Vec<Inst> {
             None => old.srcloc(other) == location,
         };
         let sources = originals.iter().copied().filter(is_source);
+        // An edge that is sure to trap may get the trap, while the loop keeps its own.
+        let is_new_trap = old.layout.inst_block(inst).is_none() && !new.dfg.has_results(inst);
         let homes: Vec<Block> = sources.filter_map(|i| old.layout.inst_block(i)).collect();
-        if homes.is_empty() || homes.contains(&block) {
+        if is_new_trap || homes.is_empty() || homes.contains(&block) {
             return false;
         }
         after.loop_analysis.loops().any(|now| {
@@ -96,12 +113,6 @@ fn stand_ins(old: &Function, new: &Function) -> HashMap<Inst, Inst> {
             }
         }
     }
-    // The rest may be copies of an equal one, which stood elsewhere.
-    let mut stayed = instructions(old);
-    stayed.retain(|&inst| new.layout.inst_block(inst).is_some());
-    found.retain(|&inst, _| {
-        (stayed.iter()).all(|&other| spelling(new, other) != spelling(new, inst))
-    });
     found
 }
 
