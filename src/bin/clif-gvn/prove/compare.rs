@@ -132,7 +132,7 @@ impl<'a> Comparer<'a> {
         if !earlier.is_like(later) {
             return Ok(false);
         }
-        let duties = self.duties(earlier, later, path)?;
+        let duties = self.duties(earlier, later, &[], path)?;
         let goals: Vec<Term> = duties.iter().map(|duty| duty.goal).collect();
         path.holds(path.t.all(&goals), Effort::Path)
     }
@@ -146,8 +146,14 @@ impl<'a> Comparer<'a> {
         path: &mut Path,
     ) -> Result<Option<Verdict>> {
         let t = path.t;
+        let grown = path.slots.iter().zip(0..).filter_map(|(slot, bit)| {
+            let [old, new] = machines.map(|machine| machine.slot_at(bit, path).0);
+            let start = t.offset(slot.address, old.into());
+            (slots >> bit & 1 == 1 && new > old).then(|| (start, t.like(start, (new - old).into())))
+        });
+        let spare: Vec<_> = grown.collect();
         let mut duties = match seen[0].is_like(&seen[1]) {
-            true => self.duties(&seen[0], &seen[1], path)?,
+            true => self.duties(&seen[0], &seen[1], &spare, path)?,
             false => vec![Duty::new(
                 t.truth(false),
                 "they do different things".to_owned(),
@@ -177,8 +183,15 @@ impl<'a> Comparer<'a> {
         Ok(None)
     }
 
-    /// What is left to show of two like events, after the easy parts.
-    fn duties(&self, first: &Seen, second: &Seen, path: &mut Path) -> Result<Vec<Duty>> {
+    /// What is left to show of two like events, after the easy parts. Nothing may read
+    /// the `spare` ranges, by which the second version's slots are longer.
+    fn duties(
+        &self,
+        first: &Seen,
+        second: &Seen,
+        spare: &[(Term, Term)],
+        path: &mut Path,
+    ) -> Result<Vec<Duty>> {
         let (t, mut duties) = (path.t, Vec::new());
         let operands = first.event.operands.iter().zip(&second.event.operands);
         let pinned = first.pinned.iter().zip(&second.pinned);
@@ -221,12 +234,15 @@ impl<'a> Comparer<'a> {
             let address = t.unknown("some address", path.address_width.unwrap_or(64), &[]);
             let [a, b] = [a, b].map(|memory| t.byte(memory, address, 0));
             let mut excuses: Vec<Term> = ignored.iter().map(|&junk| t.eq(address, junk)).collect();
+            let byte = (address, t.like(address, 1));
+            excuses.extend(spare.iter().map(|&range| t.within(byte, range)));
             excuses.push(t.eq(a, b));
             duties.push(Duty {
                 goal: t.any(&excuses),
                 what: format!("memory differs at `{}`", first.event.name),
                 sides: Some([a, b]),
-                is_loose: first.memory.is_made_from_junk(t),
+                is_loose: first.memory.is_made_from_junk(t)
+                    || !spare.is_empty() && second.memory.has_bulk_write_in_slot(t),
                 address: Some(address),
             });
         }

@@ -247,6 +247,11 @@ impl Memory {
         })
     }
 
+    /// Whether a long copy or fill may stand where the other version has junk.
+    pub fn has_bulk_write_in_slot(&self, t: &Terms) -> bool {
+        (self.writes.iter()).any(|write| write.place.slot.is_some() && t.op(write.term) != Op::Run)
+    }
+
     /// Where this memory holds junk, `other` may hold anything. Makes the two agree
     /// there, and gives those addresses of junk that `other` has no run for.
     pub fn forgive_junk(&mut self, t: &Terms, other: &mut Self) -> Vec<Term> {
