@@ -382,5 +382,6 @@ fn options_come_from_the_environment() {
             .off
     );
     let error = Options::from_env("CARGO_PKG_NAME").unwrap_err().to_string();
-    assert!(error.starts_with("CARGO_PKG_NAME: unknown option `clif-gvn"));
+    let name = env!("CARGO_PKG_NAME");
+    assert!(error.starts_with(&format!("CARGO_PKG_NAME: unknown option `{name}")));
 }
