@@ -7,6 +7,7 @@
 //! | 0.136 | It has no `enable_licm`, and nor have the first releases of 0.135. |
 //! | 0.138 | The setters of memory flags take a `bool`. |
 //! | 0.138 | An access may be `volatile`. |
+//! | 0.138 | A buffer's `alignment` is its `min_alignment`. |
 //! | 0.138 | It has `interrupt_poll`, which we do not know. |
 
 use cranelift_codegen::ir::{Function, MemFlagsData, Opcode};
@@ -91,4 +92,13 @@ mod tests {
         assert!(Opcode::all().iter().all(|&opcode| is_listed(opcode)));
         assert_eq!(KNOWN_OPCODES.split(' ').count(), Opcode::all().len());
     }
+}
+
+/// The alignment that `code` needs.
+#[cfg(feature = "module")]
+pub(crate) fn alignment(code: &cranelift_codegen::CompiledCode) -> u32 {
+    #[cfg(from_138)]
+    return code.buffer.min_alignment;
+    #[cfg(not(from_138))]
+    code.buffer.alignment
 }

@@ -53,7 +53,10 @@ impl<M: Module> GvnModule<M> {
             (Some(code), _) if compiler == Compiler::Wrapper => {
                 let relocs = code.buffer.relocs().iter();
                 let relocs = relocs.map(|reloc| ModuleReloc::from_mach_reloc(reloc, &ctx.func, id));
-                let (relocs, alignment) = (Vec::from_iter(relocs), code.buffer.alignment.into());
+                let (relocs, alignment) = (
+                    Vec::from_iter(relocs),
+                    crate::release::alignment(code).into(),
+                );
                 (self.inner).define_function_bytes(id, alignment, code.code_buffer(), &relocs)?;
             }
             (_, Some(plane)) => (self.inner).define_function_with_control_plane(id, ctx, plane)?,

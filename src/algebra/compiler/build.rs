@@ -1,4 +1,5 @@
-//! The build script: compiles the tables of `../rules` into the matcher's tables.
+//! The build script: compiles the tables of `../rules` into the matcher's tables,
+//! and tells the library which release of Cranelift it is for.
 
 mod emit;
 mod rule;
@@ -9,6 +10,16 @@ use std::path::Path;
 use std::{env, fs};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
+    // For what `release.rs` cannot tell apart by a constant. A package is named for its release.
+    let name = env::var("CARGO_PKG_NAME")?;
+    let release = name
+        .strip_prefix("clif-gvn-")
+        .and_then(|n| n.parse::<u32>().ok());
+    println!("cargo::rustc-check-cfg=cfg(from_138)");
+    if release >= Some(138) {
+        println!("cargo::rustc-cfg=from_138");
+    }
+
     // The package of a later release lies below the source that it shares.
     let package = env::current_dir()?;
     let mut folders = package.ancestors().map(|top| top.join("src/algebra/rules"));

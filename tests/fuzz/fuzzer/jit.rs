@@ -13,6 +13,9 @@ use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Linkage, Module, ModuleReloc, default_libcall_names};
 use std::cell::Cell;
 
+/// No constant needs more, and the JIT adds what the target does.
+const CONSTANT_ALIGNMENT: u64 = 16;
+
 #[repr(C)]
 struct Pair(u64, u64);
 
@@ -68,7 +71,7 @@ impl Processor for Host {
             .map(|r| ModuleReloc::from_mach_reloc(r, func, id))
             .collect();
         module
-            .define_function_bytes(id, buffer.alignment.into(), buffer.data(), &relocs)
+            .define_function_bytes(id, CONSTANT_ALIGNMENT, buffer.data(), &relocs)
             .unwrap();
         module.finalize_definitions().unwrap();
         let code = module.get_finalized_function(id);

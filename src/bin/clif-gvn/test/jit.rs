@@ -70,7 +70,8 @@ impl Linked {
             for compiled @ Compiled { func, code } in functions {
                 let id = ids[&func.name.to_string()];
                 let relocs = relocations(compiled, id, &ids)?;
-                let alignment = code.buffer.alignment.into();
+                // No constant needs more, and the JIT adds what the target does.
+                let alignment = 16;
                 module.define_function_bytes(id, alignment, code.code_buffer(), &relocs)?;
             }
 
