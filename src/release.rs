@@ -82,6 +82,15 @@ pub(crate) fn has_volatile_access(func: &Function) -> bool {
     RELEASE >= 138 && accesses.any(|flags| with_flag(flags, "volatile") == Some(flags))
 }
 
+/// The alignment that `code` needs.
+#[cfg(feature = "module")]
+pub(crate) fn alignment(code: &cranelift_codegen::CompiledCode) -> u32 {
+    #[cfg(from_138)]
+    return code.buffer.min_alignment;
+    #[cfg(not(from_138))]
+    code.buffer.alignment
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -92,13 +101,4 @@ mod tests {
         assert!(Opcode::all().iter().all(|&opcode| is_listed(opcode)));
         assert_eq!(KNOWN_OPCODES.split(' ').count(), Opcode::all().len());
     }
-}
-
-/// The alignment that `code` needs.
-#[cfg(feature = "module")]
-pub(crate) fn alignment(code: &cranelift_codegen::CompiledCode) -> u32 {
-    #[cfg(from_138)]
-    return code.buffer.min_alignment;
-    #[cfg(not(from_138))]
-    code.buffer.alignment
 }

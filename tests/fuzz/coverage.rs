@@ -8,11 +8,17 @@ use crate::fuzzer::targets::{TARGETS, Target};
 use cranelift_codegen::ir::Opcode;
 use std::collections::HashSet;
 
-/// The opcodes that are never generated, and why.
-const EXCUSED: &[(Opcode, &str)] = &[(
-    Opcode::GetExceptionHandlerAddress,
-    "the pass leaves a function that has one as it is",
-)];
+/// The opcodes that are never generated, and why. Not every release has each.
+const EXCUSED: &[(&str, &str)] = &[
+    (
+        "get_exception_handler_address",
+        "the pass leaves a function that has one as it is",
+    ),
+    (
+        "interrupt_poll",
+        "it is new in 0.138, where a filetest shows that it is opaque",
+    ),
+];
 
 /// How many forms share a function.
 const FORMS_PER_CASE: usize = 8;
@@ -20,7 +26,7 @@ const FORMS_PER_CASE: usize = 8;
 #[test]
 fn every_opcode_is_generated_or_excused() {
     let mut missing: HashSet<Opcode> = Opcode::all().iter().copied().collect();
-    let excused: HashSet<Opcode> = EXCUSED.iter().map(|&(opcode, _)| opcode).collect();
+    let excused: HashSet<Opcode> = EXCUSED.iter().flat_map(|(name, _)| name.parse()).collect();
     for seed in 0..20_000 {
         let func = Case::new(seed).func;
         for inst in instructions(&func) {
