@@ -5,9 +5,9 @@
 //! | Release | Difference |
 //! |---|---|
 //! | 0.136 | It has no `enable_licm`, and nor have the first releases of 0.135. |
+//! | 0.137 | A buffer's `alignment` is its `min_alignment`. |
 //! | 0.138 | The setters of memory flags take a `bool`. |
 //! | 0.138 | An access may be `volatile`. |
-//! | 0.138 | A buffer's `alignment` is its `min_alignment`. |
 //! | 0.138 | It has `interrupt_poll`, which we do not know. |
 
 use cranelift_codegen::ir::{Function, MemFlagsData, Opcode};
@@ -85,9 +85,9 @@ pub(crate) fn has_volatile_access(func: &Function) -> bool {
 /// The alignment that `code` needs.
 #[cfg(feature = "module")]
 pub(crate) fn alignment(code: &cranelift_codegen::CompiledCode) -> u32 {
-    #[cfg(from_138)]
+    #[cfg(from_137)]
     return code.buffer.min_alignment;
-    #[cfg(not(from_138))]
+    #[cfg(not(from_137))]
     code.buffer.alignment
 }
 

@@ -15,9 +15,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let release = name
         .strip_prefix("clif-gvn-")
         .and_then(|n| n.parse::<u32>().ok());
-    println!("cargo::rustc-check-cfg=cfg(from_138)");
-    if release >= Some(138) {
-        println!("cargo::rustc-cfg=from_138");
+    println!("cargo::rustc-check-cfg=cfg(from_137)");
+    if release >= Some(137) {
+        println!("cargo::rustc-cfg=from_137");
     }
 
     // The package of a later release lies below the source that it shares.
